@@ -1,0 +1,1 @@
+"""The varpoint command: parses, calls, prints."""

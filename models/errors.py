@@ -1,0 +1,27 @@
+"""The errors that reach a user as one plain message."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class VarpointError(Exception):
+    """Something the user can mend; the command exits 2."""
+
+
+class InputError(VarpointError, ValueError):
+    """A value, design or file that breaks a rule."""
+
+
+class ToolError(VarpointError):
+    """An outside tool is missing, failed or hung."""
+
+
+class CheckError(Exception):
+    """Hardware disagrees with the model; the command exits 1."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest match, or all the choices."""
+    choices = sorted(known)
+    nearest = get_close_matches(word.lower(), choices, n=1)
+    return f"did you mean '{nearest[0]}'?" if nearest else f"choose from {', '.join(choices)}"

@@ -1,0 +1,1 @@
+"""Link studies, the format search and the report."""

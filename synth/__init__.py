@@ -1,0 +1,1 @@
+"""Area, timing and power with open tools."""
