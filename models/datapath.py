@@ -15,7 +15,6 @@ from varpoint.models.integers import (
     Bools,
     Ints,
     drop_bits,
-    index_width,
     whole_number,
 )
 from varpoint.models.matrix import MatrixDesign, Thresholds
@@ -51,7 +50,7 @@ class Datapath(MatrixDesign):
         for key, port, vp in (("y", self.y, self.y_vp), ("w", self.w, self.w_vp)):
             whole_number(port.width, f"{key} = {port}: width", 1, MAX_INPUT_WIDTH)
             if vp:
-                vp.require_descending()
+                vp.require_descending(f"{key}_vp")
         if not self.uses_vp and (self.shared_exponent or self.rounding != "floor"):
             key = "shared_exponent = true" if self.shared_exponent else "rounding = 'nearest'"
             raise InputError(f"{key}: applies to VP operands; give y_vp or w_vp")
@@ -90,10 +89,6 @@ class Datapath(MatrixDesign):
     @property
     def operands_text(self) -> str:
         return f"y in {self.y_vp or self.y}, W in {self.w_vp or self.w}"
-
-    @property
-    def tree_levels(self) -> int:
-        return index_width(self.antennas)
 
     @cached_property
     def real_product(self) -> VP:

@@ -134,11 +134,11 @@ class VP:
         except InputError as error:
             raise InputError(f"the product of {self} and {other}: {error}") from None
 
-    def require_descending(self) -> None:
+    def require_descending(self, key: str = "format") -> None:
         for earlier, later in pairwise(self.exponents):
             if later > earlier:
                 raise InputError(
-                    f"the exponent list of {self} must be sorted in descending order, "
+                    f"{key} = {self}: the exponent list must be sorted in descending order, "
                     f"but {later} follows {earlier}"
                 )
 

@@ -26,7 +26,7 @@ from varpoint.models.design import (
 from varpoint.models.errors import InputError
 from varpoint.models.floats import FLP
 from varpoint.models.formats import FXP
-from varpoint.models.integers import Array, Bools, Floats, Ints, checked_ints, whole_number
+from varpoint.models.integers import Array, Bools, Floats, Ints, checked_ints, index_width, whole_number
 
 MAX_ANTENNAS = 4096
 MAX_USERS = 256
@@ -132,6 +132,11 @@ class MatrixDesign(Design):
         """The value that the largest component of W is scaled to."""
         w = self.w_format
         return max(w.raw_range[1], 1) * w.step if isinstance(w, FXP) else 1.0
+
+    @property
+    def tree_levels(self) -> int:
+        """The bits that a sum over all antennas grows by."""
+        return index_width(self.antennas)
 
     @property
     def suffixes(self) -> tuple[str, ...]:

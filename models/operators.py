@@ -48,7 +48,7 @@ class Fxp2Vp(Operator):
     shared_exponent: bool = False
 
     def __post_init__(self) -> None:
-        self.output.require_descending()
+        self.output.require_descending("output")
 
     @property
     def lanes(self) -> int:

@@ -1,0 +1,121 @@
+"""The modules of the clocked designs: the MVM and the two CMAC arrays."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from varpoint.generator.module import Group, Module, module
+from varpoint.generator.operand_word import OperandWord
+from varpoint.generator.operator_rtl import (
+    float_modules,
+    fxp2vp_modules,
+    multiplier_modules,
+    rm_module,
+    vp2fxp_modules,
+)
+from varpoint.models.cmac import Cmac, FloatCmac
+from varpoint.models.datapath import Datapath
+from varpoint.models.formats import VP
+from varpoint.models.matrix import MatrixDesign
+from varpoint.models.mvm import Mvm
+from varpoint.models.operators import Fxp2Vp, Multiplier, Vp2Fxp
+
+
+class Hierarchy:
+    """Collects modules from the leaves up. Each template sees the names of those before it."""
+
+    def __init__(self, design: MatrixDesign, **context: object) -> None:
+        self.design = design
+        self.modules: list[Module] = []
+        self.context: dict[str, Any] = {"d": design, "fxp2vp_y": None, "fxp2vp_w": None, **context}
+
+    def name(self, role: str) -> str:
+        return f"{self.design.name}_{role}"
+
+    def adopt(self, role: str, modules: Iterable[Module]) -> None:
+        self.modules += modules
+        self.context[role] = self.modules[-1].name
+
+    def add(
+        self, role: str, template: str, suffix: str, group: Group | None = None, **extra: object
+    ) -> None:
+        self.adopt(role, [module(template, self.name(suffix), group, **self.context, **extra)])
+
+    def add_lane(self) -> None:
+        self.add("lane", "lane", "sp_cm" if self.design.cspade else "cm_stage")
+
+    def finish(self, template: str) -> list[Module]:
+        return [*self.modules, module(template, self.design.name, "other", **self.context)]
+
+
+def operand_words(design: Datapath) -> tuple[OperandWord, OperandWord]:
+    """The words of y and of W."""
+    y, w = design.y_operand, design.w_operand
+    return OperandWord(y, design.suffixes), OperandWord(w, design.suffixes)
+
+
+def _datapath(design: Datapath) -> Hierarchy:
+    """Converters, the test for small entries, and the CM with its registers."""
+    y, w = operand_words(design)
+    rtl = Hierarchy(design, y=y, w=w, y_width=y.width, w_width=w.width, is_float=False)
+    rtl.context["product_width"] = design.product_format.width
+    for key, operand in (("y", y.operand), ("w", w.operand)):
+        if operand.vp:
+            converter = Fxp2Vp(
+                name=rtl.name(f"fxp2vp_{key}"),
+                input=operand.port,
+                output=operand.vp,
+                rounding=operand.rounding,
+                shared_exponent=operand.shared,
+            )
+            rtl.adopt(f"fxp2vp_{key}", fxp2vp_modules(converter))
+    if design.cspade:
+        width = max(design.y.width, design.w.width)
+        rtl.add("small", "small", "small", width=width, parts=design.parts)
+
+    a, b, product = y.operand.at_multiplier, w.operand.at_multiplier, design.real_product
+    shifts_sums = design.shared_exponent and product.index_bits > 0
+    shifts_each = not design.shared_exponent and product.index_bits > 0
+    if shifts_each:
+        multiplier = Multiplier(name=rtl.name("vp_mul"), a=a, b=b)
+        rtl.adopt("vp_mul", multiplier_modules(multiplier, design.name))
+    else:
+        rtl.adopt("rm", [rm_module(design.name, a.width, b.width)])
+    if product.index_bits:
+        source = VP(product.width + shifts_sums, product.exponents)
+        shifter = Vp2Fxp(name=rtl.name("vp2fxp"), input=source, output=source.exact_fxp())
+        rtl.adopt("vp2fxp", vp2fxp_modules(shifter))
+    rtl.add("cm", "cm", "cm", shifts_each=shifts_each, shifts_sums=shifts_sums)
+    rtl.add_lane()
+    return rtl
+
+
+def mvm_modules(design: Mvm) -> list[Module]:
+    rtl = _datapath(design)
+    levels, terms = [], design.antennas
+    for level in range(1, design.tree_levels + 1):
+        registered = level % design.adder_levels == 0 or level == design.tree_levels
+        levels.append({"nodes": -(-terms // 2), "odd": terms % 2, "registered": registered})
+        terms = -(-terms // 2)
+    if levels:
+        width = design.product_format.width
+        rtl.add("tree", "adder_tree", "adder_tree", levels=levels, width=width)
+    rtl.add("dotp", "dotp", "dotp", "dotp")
+    return rtl.finish("mvm")
+
+
+def cmac_modules(design: Cmac) -> list[Module]:
+    rtl = _datapath(design)
+    rtl.add("cmac", "cmac", "cmac", "dotp")
+    return rtl.finish("cmac_array")
+
+
+def float_cmac_modules(design: FloatCmac) -> list[Module]:
+    width = design.flp.width
+    rtl = Hierarchy(design, flp=design.flp, is_float=True, y=None, w=None)
+    rtl.context |= {"y_width": 2 * width, "w_width": 2 * width, "product_width": width}
+    for role, part in float_modules(design.name, design.flp).items():
+        rtl.adopt(role, [part])
+    rtl.add("cm", "flp_cm", "cm")
+    rtl.add_lane()
+    rtl.add("cmac", "cmac", "cmac", "dotp")
+    return rtl.finish("cmac_array")

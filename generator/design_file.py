@@ -1,0 +1,135 @@
+"""Design files and presets: TOML in, a checked design out, and back."""
+
+import codecs
+import dataclasses
+import json
+import os
+import re
+import tomllib
+import typing
+from pathlib import Path
+from typing import Any
+
+from varpoint.generator.kinds import KINDS, kind_of
+from varpoint.generator.names import check_name
+from varpoint.models.design import Design
+from varpoint.models.errors import InputError, suggest
+from varpoint.models.formats import FXP, VP, parse_format, plain_text
+from varpoint.models.matrix import MatrixDesign
+
+PRESET_FOLDER = Path(__file__).parent / "presets"
+MAX_FILE_BYTES = 1 << 20
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in PRESET_FOLDER.glob("*.toml"))
+
+
+def load_design(design: str | os.PathLike[str]) -> Design:
+    """The design that a preset's name or a TOML file stands for."""
+    path = Path(design)
+    preset = plain_text(str(design)).lower().replace("_", "-")
+    if isinstance(design, str) and preset in preset_names():
+        path = PRESET_FOLDER / f"{preset}.toml"
+    elif not path.exists():
+        hint = "" if path.suffix else f", and no such preset; {suggest(preset, preset_names())}"
+        raise InputError(f"{design}: no such design file{hint}")
+    try:
+        return parse_design(_read_text(path))
+    except InputError as error:
+        raise InputError(f"{design}: {error}") from None
+
+
+def load_matrix_design(design: str | os.PathLike[str]) -> MatrixDesign:
+    loaded = load_design(design)
+    if not isinstance(loaded, MatrixDesign):
+        raise InputError(f"{design} is of kind {kind_of(loaded)}; this takes an mvm or a cmac")
+    return loaded
+
+
+def _read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"is no design file: it is larger than {MAX_FILE_BYTES} bytes")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    else:
+        encoding = "utf-8-sig"
+    # Only comments can hold other bytes, so a Windows code page does no harm.
+    return re.sub("\r\n?", "\n", data.decode(encoding, errors="replace"))
+
+
+def parse_design(text: str) -> Design:
+    typed = plain_text(text).translate(str.maketrans("\u201c\u201d\u2018\u2019", "\"\"''"))
+    try:
+        keys = tomllib.loads(typed)
+    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
+        raise InputError(f"is not valid TOML: {error}") from None
+    if "kind" not in keys:
+        typo = next((key for key in keys if "did you" in suggest(key, ["kind"])), None)
+        raise InputError(
+            f"unknown key '{typo}'; did you mean 'kind'?"
+            if typo
+            else f"the key 'kind' is missing; choose from {', '.join(KINDS)}"
+        )
+    kind = _choice("kind", keys.pop("kind"), list(KINDS))
+    model = KINDS[kind].model
+    fields = {field.name: field for field in dataclasses.fields(model)}
+    for key, value in keys.items():
+        if key not in fields:
+            hint = suggest(key, fields)
+            raise InputError(f"unknown key {key} = {_toml(value)} for kind '{kind}'; {hint}")
+    for key, field in fields.items():
+        if key not in keys and field.default is dataclasses.MISSING:
+            raise InputError(f"the key '{key}' is missing; kind '{kind}' needs it")
+    hints = typing.get_type_hints(model)
+    values = {key: _value(key, value, hints[key]) for key, value in keys.items()}
+    check_name(values["name"])
+    design = model(**values)
+    if design.name in (port.name for port in design.ports):
+        raise InputError(f"name = {design.name!r}: is the name of one of its ports")
+    return design
+
+
+def _choice(key: str, value: object, choices: list[str]) -> str:
+    word = value.strip().lower() if isinstance(value, str) else ""
+    if word not in choices:
+        raise InputError(f"{key} = {_toml(value)}: {suggest(word, choices)}")
+    return word
+
+
+def _value(key: str, value: object, annotation: Any) -> Any:
+    if typing.get_origin(annotation) is typing.Literal:
+        return _choice(key, value, list(typing.get_args(annotation)))
+    wanted = (typing.get_args(annotation) or (annotation,))[0]
+    if wanted in (FXP, VP):
+        try:
+            number_format = parse_format(value if isinstance(value, str) else "")
+            if not isinstance(number_format, wanted):
+                raise InputError(f"must be a {wanted.__name__} format")
+        except InputError as error:
+            raise InputError(f"{key} = {_toml(value)}: {error}") from None
+        return number_format
+    if type(value) is not wanted:
+        rule = {int: "a whole number", bool: "true or false", str: "text in quotes"}[wanted]
+        raise InputError(f"{key} = {_toml(value)}: must be {rule}")
+    return value
+
+
+def _toml(value: object) -> str:
+    return json.dumps(str(value) if isinstance(value, FXP | VP) else value, default=str)
+
+
+def design_text(design: Design) -> str:
+    """The design file that loads as `design`."""
+    lines = [f'kind = "{kind_of(design)}"']
+    for field in dataclasses.fields(design):
+        if (value := getattr(design, field.name)) is not None:
+            lines.append(f"{field.name} = {_toml(value)}")
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,128 @@
+"""The modules of the combinational designs. Python finds the bit ranges; templates lay them out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from varpoint.generator.module import Module, module
+from varpoint.models.convert import fxp2vp, vp2fxp
+from varpoint.models.floats import FLP
+from varpoint.models.integers import index_width
+from varpoint.models.operators import FloatUnit, Fxp2Vp, Multiplier, Vp2Fxp
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An entry that FXP2VP can choose: its significand is input bits msb to lsb."""
+
+    index: int
+    msb: int
+    lsb: int
+    rounds: bool
+    always_fits: bool
+
+
+def _entries(design: Fxp2Vp) -> list[Entry]:
+    entries = []
+    for index, exponent in enumerate(design.output.exponents):
+        lsb = design.input.fraction - exponent
+        msb = lsb + design.output.width - 1
+        rounds = design.rounding == "nearest" and lsb > 0
+        always_fits = msb >= design.input.width - 1 + rounds
+        entries.append(Entry(index, msb, lsb, rounds, always_fits))
+        if always_fits:
+            break
+    return entries
+
+
+def fxp2vp_modules(design: Fxp2Vp) -> list[Module]:
+    entries = _entries(design)
+    raw = design.input.raw_range[0] // 3
+    m, index = fxp2vp(raw, design.input, design.output, rounding=design.rounding)
+    lowest_used = min(entry.lsb - entry.rounds for entry in entries)
+    converter = module(
+        "fxp2vp",
+        design.name,
+        "converters",
+        d=design,
+        entries=entries,
+        checked=[entry for entry in entries if not entry.always_fits],
+        saturates=not entries[-1].always_fits,
+        unused_bits=min(max(lowest_used, 0), design.input.width - 1),
+        example={"raw": raw, "m": m, "index": index},
+    )
+    return [converter]
+
+
+@dataclass(frozen=True)
+class ShiftStage:
+    """`bits` index bits, from `lsb` up, select one of `shifts`."""
+
+    lsb: int
+    bits: int
+    shifts: tuple[int, ...]
+
+
+def shift_stages(shifts: Sequence[int], lsb: int = 0) -> list[ShiftStage]:
+    """Stages whose shifts add up to `shifts` less its least, with as few index bits as may be."""
+    for bits in range(1, index_width(len(shifts)) + 1):
+        low, high = shifts[: 1 << bits], shifts[:: 1 << bits]
+        if list(shifts) == [upper + lower - low[0] for upper in high for lower in low]:
+            stage = ShiftStage(lsb, bits, tuple(shift - min(low) for shift in low))
+            return [stage] * any(stage.shifts) + shift_stages(high, lsb + bits)
+    return []
+
+
+def vp2fxp_modules(design: Vp2Fxp) -> list[Module]:
+    source, target = design.input, design.output
+    # Past these bounds only the sign is left, or any value but zero saturates.
+    shifts = [
+        min(max(target.fraction - exponent, 1 - source.width), target.width)
+        for exponent in source.exponent_of_code
+    ]
+    stages = sorted(shift_stages(shifts), key=lambda stage: max(stage.shifts) / stage.bits)
+    m, index = source.raw_range[0] // 3, len(source.exponents) - 1
+    converter = module(
+        "vp2fxp",
+        design.name,
+        "converters",
+        d=design,
+        stages=stages,
+        lsb=-min(shifts),
+        saturates=source.width + max(shifts) > target.width,
+        unused_index=sum(stage.bits for stage in stages) < source.index_bits,
+        example={"m": m, "index": index, "raw": vp2fxp(m, index, source, target)},
+    )
+    return [converter]
+
+
+def rm_module(prefix: str, a_width: int, b_width: int) -> Module:
+    return module("rm", f"{prefix}_rm", "rm", a_width=a_width, b_width=b_width)
+
+
+def multiplier_modules(design: Multiplier, prefix: str | None = None) -> list[Module]:
+    rm = rm_module(prefix or design.name, design.a.width, design.b.width)
+    return [rm, module("vp_mul", design.name, d=design, rm=rm.name)]
+
+
+def float_modules(prefix: str, flp: FLP) -> dict[str, Module]:
+    """The float adder and multiplier and their parts, by role and in compile order."""
+    names = {role: f"{prefix}_{role}" for role in ("rm", "flp_round", "flp_mul", "flp_add")}
+    # A sum's leading one falls at most this far below the carry bit.
+    zero_count_bits = index_width(flp.mantissa_bits + 4)
+    exponent_top = 2 * ((1 << flp.exponent_bits) - 1) - flp.bias + 2
+    align_bits = min(flp.exponent_bits, index_width(flp.mantissa_bits + 3) + 1)
+    context = {
+        "flp": flp,
+        "X": 1 + max(exponent_top.bit_length(), flp.exponent_bits + 1, zero_count_bits),
+        "align_steps": [{"bit": bit, "shift": 1 << bit} for bit in range(align_bits)],
+        "normal_steps": [1 << bit for bit in reversed(range(zero_count_bits))],
+    }
+    return {"rm": module("flp_rm", names["rm"], "rm", flp=flp)} | {
+        role: module(role, names[role], None, **context, **names) for role in list(names)[1:]
+    }
+
+
+def float_unit_modules(design: FloatUnit) -> list[Module]:
+    parts = float_modules(design.name, design.flp)
+    names = {role: part.name for role, part in parts.items()}
+    return [*parts.values(), module("float_unit", design.name, None, d=design, **names)]
