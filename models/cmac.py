@@ -21,7 +21,7 @@ from varpoint.models.design import (
 from varpoint.models.errors import InputError
 from varpoint.models.floats import FLP
 from varpoint.models.integers import Array, Ints
-from varpoint.models.matrix import NO_MUTING, Y_RMS, MatrixDesign, Thresholds
+from varpoint.models.matrix import NO_MUTING, Y_RMS, MatrixDesign, Thresholds, Watcher
 from varpoint.models.operators import FloatFields
 
 
@@ -51,15 +51,15 @@ class ColumnArray(MatrixDesign):
             | self.as_ports("w{}_i", columns.reshape(-1, self.users, self.parts))
         )
 
-    def reference(self) -> "ColumnReference":
-        return ColumnReference(self)
+    def reference(self, watcher: Watcher | None = None) -> "ColumnReference":
+        return ColumnReference(self, watcher)
 
 
 class ColumnReference:
     """Gathers beats into matrices and vectors; a reset discards an unfinished one."""
 
-    def __init__(self, design: ColumnArray) -> None:
-        self.design = design
+    def __init__(self, design: ColumnArray, watcher: Watcher | None) -> None:
+        self.design, self.watcher = design, watcher
         self.unfinished = design.idle(0)
 
     def __call__(self, stream: Stream) -> Results:
@@ -79,6 +79,8 @@ class ColumnReference:
         due = np.zeros(clocks_in(stream), dtype=bool)
         due[groups[:, -1] - carried] = True
         sums = np.zeros((len(due), design.users, design.parts), dtype=np.int64)
+        if self.watcher and len(groups):
+            self.watcher(w, y, thresholds)
         sums[due] = design.multiply(w, y, thresholds)[:, 0]
         return Results(due, design.as_ports("s{}_o", sums))
 

@@ -6,9 +6,10 @@ Raw arrays end in an axis of parts: (re, im), or one part for a real design. Wei
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +21,7 @@ from varpoint.models.design import (
     VALID_OUT,
     Design,
     Port,
+    Reference,
     Stream,
     number_port,
 )
@@ -43,6 +45,9 @@ class Thresholds(NamedTuple):
 
 
 NO_MUTING = Thresholds()
+
+# Sees the operands of every product that a reference works out, as `multiply` takes them.
+Watcher: TypeAlias = Callable[[Ints, Ints, Thresholds], None]
 
 
 def to_parts(values: Array, parts: int) -> Floats:
@@ -113,6 +118,9 @@ class MatrixDesign(Design):
     @abstractmethod
     def data_ports(self) -> tuple[Port, ...]:
         """The inputs that carry W and y."""
+
+    @abstractmethod
+    def reference(self, watcher: Watcher | None = None) -> Reference: ...
 
     @abstractmethod
     def multiply(self, w: Array, y: Array, thresholds: Thresholds) -> Ints:

@@ -7,7 +7,7 @@ import numpy as np
 from varpoint.models.datapath import Datapath
 from varpoint.models.design import RESET, VALID_IN, Port, Results, Stream, clocks_in, is_high
 from varpoint.models.integers import Ints, sign_extend, whole_number
-from varpoint.models.matrix import NO_MUTING, Thresholds
+from varpoint.models.matrix import NO_MUTING, Thresholds, Watcher
 
 # Inputs, operands and products each have a register before the adder tree.
 STAGES_BEFORE_TREE = 3
@@ -58,15 +58,15 @@ class Mvm(Datapath):
         stream["lw_i"][:, 0] = np.tile(np.arange(per_drop) < self.users, drops)
         return stream | self.as_ports("x{}_i", data.reshape(-1, self.antennas, self.parts))
 
-    def reference(self) -> "MvmReference":
-        return MvmReference(self)
+    def reference(self, watcher: Watcher | None = None) -> "MvmReference":
+        return MvmReference(self, watcher)
 
 
 class MvmReference:
     """Follows the load protocol, and multiplies each vector by the rows loaded before it."""
 
-    def __init__(self, design: Mvm) -> None:
-        self.design = design
+    def __init__(self, design: Mvm, watcher: Watcher | None) -> None:
+        self.design, self.watcher = design, watcher
         self.w = np.zeros((design.users, design.antennas, design.parts), dtype=np.int64)
         self.w_threshold = np.zeros((design.users, 1), dtype=np.int64)
         self.next_row = 0
@@ -89,6 +89,8 @@ class MvmReference:
                 vectors = start + np.flatnonzero(due[start:stop])
                 y = sign_extend(data[vectors], design.y.width)
                 thresholds = Thresholds(y_threshold[vectors], self.w_threshold)
+                if self.watcher and len(vectors):
+                    self.watcher(self.w[None], y[None], thresholds)
                 sums[vectors] = design.multiply(self.w[None], y[None], thresholds)[0]
             if stop < clocks:
                 self.w[self.next_row] = sign_extend(data[stop], design.w.width)

@@ -1,0 +1,33 @@
+"""Runs Yosys scripts through pyosys, in a child process: an error there ends the process."""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import metadata
+from pathlib import Path
+
+from varpoint.models.errors import ToolError
+from varpoint.toolchain.process import run
+
+CHILD = (
+    "import sys; from pyosys import libyosys as ys; "
+    "ys.run_pass('script ' + sys.argv[1], ys.Design())"
+)
+
+
+def yosys_version() -> str:
+    try:
+        return metadata.version("pyosys")
+    except metadata.PackageNotFoundError:
+        raise ToolError("Yosys is not installed; run: pip install pyosys") from None
+
+
+def run_yosys(commands: Sequence[str], folder: Path, name: str = "yosys") -> str:
+    """Run in `folder` and return the log. Scripts name only files there, never a user's path."""
+    yosys_version()
+    (folder / f"{name}.ys").write_text("\n".join(commands) + "\n")
+    log = folder / f"{name}.log"
+    # Yosys hands ABC its scratch folder unquoted, so that path must hold no space.
+    env = os.environ | {"TMPDIR": "."}
+    run("Yosys", [sys.executable, "-c", CHILD, f"{name}.ys"], log, cwd=folder, env=env)
+    return log.read_text(errors="replace")
