@@ -53,21 +53,33 @@ def operand_words(design: Datapath) -> tuple[OperandWord, OperandWord]:
     return OperandWord(y, design.suffixes), OperandWord(w, design.suffixes)
 
 
-def _datapath(design: Datapath) -> Hierarchy:
-    """Converters, the test for small entries, and the CM with its registers."""
-    y, w = operand_words(design)
-    rtl = Hierarchy(design, y=y, w=w, y_width=y.width, w_width=w.width, is_float=False)
-    rtl.context["product_width"] = design.product_format.width
-    for key, operand in (("y", y.operand), ("w", w.operand)):
+def converters_of(design: Datapath) -> dict[str, Fxp2Vp | Vp2Fxp]:
+    """The converters in a core, as designs of their own, by role."""
+    converters: dict[str, Fxp2Vp | Vp2Fxp] = {}
+    for role, operand in (("fxp2vp_y", design.y_operand), ("fxp2vp_w", design.w_operand)):
         if operand.vp:
-            converter = Fxp2Vp(
-                name=rtl.name(f"fxp2vp_{key}"),
+            converters[role] = Fxp2Vp(
+                name=f"{design.name}_{role}",
                 input=operand.port,
                 output=operand.vp,
                 rounding=operand.rounding,
                 shared_exponent=operand.shared,
             )
-            rtl.adopt(f"fxp2vp_{key}", fxp2vp_modules(converter))
+    if (product := design.real_product).index_bits:
+        source = VP(product.width + design.shared_exponent, product.exponents)
+        converters["vp2fxp"] = Vp2Fxp(
+            name=f"{design.name}_vp2fxp", input=source, output=source.exact_fxp()
+        )
+    return converters
+
+
+def _datapath(design: Datapath) -> Hierarchy:
+    """Converters, the test for small entries, and the CM with its registers."""
+    y, w = operand_words(design)
+    rtl = Hierarchy(design, y=y, w=w, y_width=y.width, w_width=w.width, is_float=False)
+    rtl.context["product_width"] = design.product_format.width
+    for role, part in converters_of(design).items():
+        rtl.adopt(role, fxp2vp_modules(part) if isinstance(part, Fxp2Vp) else vp2fxp_modules(part))
     if design.cspade:
         width = max(design.y.width, design.w.width)
         rtl.add("small", "small", "small", width=width, parts=design.parts)
@@ -80,10 +92,6 @@ def _datapath(design: Datapath) -> Hierarchy:
         rtl.adopt("vp_mul", multiplier_modules(multiplier, design.name))
     else:
         rtl.adopt("rm", [rm_module(design.name, a.width, b.width)])
-    if product.index_bits:
-        source = VP(product.width + shifts_sums, product.exponents)
-        shifter = Vp2Fxp(name=rtl.name("vp2fxp"), input=source, output=source.exact_fxp())
-        rtl.adopt("vp2fxp", vp2fxp_modules(shifter))
     rtl.add("cm", "cm", "cm", shifts_each=shifts_each, shifts_sums=shifts_sums)
     rtl.add_lane()
     return rtl

@@ -39,5 +39,5 @@ def _fit(line: str) -> str:
 
 
 def module(template: str, name: str, group: Group | None = None, **context: object) -> Module:
-    text = render("rtl_templates", f"{template}.sv", name=name, **context)
+    text = render("generator", f"{template}.sv", name=name, **context)
     return Module(name, BANNER + "\n".join(map(_fit, text.strip().splitlines())) + "\n", group)

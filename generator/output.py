@@ -80,7 +80,9 @@ def _uninterrupted() -> Iterator[None]:
 def _exchange(one: Path, other: Path) -> bool:
     """Swap two folders in one step, where the system can."""
     rename = getattr(ctypes.CDLL(None), "renameat2", None)
-    return bool(rename and not rename(AT_FDCWD, bytes(one), AT_FDCWD, bytes(other), RENAME_EXCHANGE))
+    return bool(
+        rename and not rename(AT_FDCWD, bytes(one), AT_FDCWD, bytes(other), RENAME_EXCHANGE)
+    )
 
 
 def _ledger_bytes(ledger: Ledger) -> bytes:

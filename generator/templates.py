@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from functools import cache
+from pathlib import Path
 
 import jinja2
 
@@ -10,6 +11,7 @@ from varpoint.models.design import Port
 from varpoint.models.matrix import MatrixDesign
 
 COLUMNS = 100
+TOP = Path(__file__).parent.parent
 
 
 def bits(width: int) -> str:
@@ -69,9 +71,9 @@ def comma_list(block: str) -> str:
 
 
 @cache
-def _environment(package: str, folder: str) -> jinja2.Environment:
+def _environment(package: str) -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(f"varpoint.{package}", folder),
+        loader=jinja2.FileSystemLoader([TOP / package / "templates", TOP / "rtl_templates"]),
         undefined=jinja2.StrictUndefined,
         autoescape=jinja2.select_autoescape(["html.j2"], default_for_string=False),
         trim_blocks=True,
@@ -85,6 +87,5 @@ def _environment(package: str, folder: str) -> jinja2.Environment:
 
 
 def render(package: str, template: str, /, **context: object) -> str:
-    """Render a template of `rtl_templates`, or of another package's `templates` folder."""
-    folder = "." if package == "rtl_templates" else "templates"
-    return _environment(package, folder).get_template(f"{template}.j2").render(context)
+    """Render a template of the package's `templates` folder, or of `rtl_templates`."""
+    return _environment(package).get_template(f"{template}.j2").render(context)

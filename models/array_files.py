@@ -78,7 +78,9 @@ def reading(path: Path) -> Iterator[None]:
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, LookupError) as error:
-        raise InputError(f"{path}: is truncated or damaged ({error}); save or copy it again") from None
+        raise InputError(
+            f"{path}: is truncated or damaged ({error}); save or copy it again"
+        ) from None
 
 
 def _npy_variable(name: str, open_file: Callable[[], IO[bytes]]) -> Variable:

@@ -41,11 +41,15 @@ class ChannelSource:
         is_file = self._scenario not in SCENARIOS
         return replace(self, name=str(Path(self.name).absolute())) if is_file else self
 
-    def open(self, antennas: int | None = None, users: int | None = None, seed: int = 0) -> Channels:
+    def open(
+        self, antennas: int | None = None, users: int | None = None, seed: int = 0
+    ) -> Channels:
         scenario = self._scenario
         if scenario in SCENARIOS:
             antennas = PAPER_SIZE[0] if antennas is None else antennas
-            return GeneratedChannels(scenario, antennas, PAPER_SIZE[1] if users is None else users, seed)
+            return GeneratedChannels(
+                scenario, antennas, PAPER_SIZE[1] if users is None else users, seed
+            )
         path = Path(self.name)
         if not path.suffix and not path.exists():
             raise InputError(f"{path}: no such file or scenario; {suggest(scenario, SCENARIOS)}")
@@ -55,7 +59,9 @@ class ChannelSource:
 
     def _read(self, path: Path, size: Size) -> Array:
         variables = variables_in(path)
-        variable = pick_variable(variables, self.variable, "--variable", self._likely(variables, size))
+        variable = pick_variable(
+            variables, self.variable, "--variable", self._likely(variables, size)
+        )
         if problem := variable.problem or size_problem(variable.shape):
             raise InputError(f"{variable.name} {problem}")
         axes = self._axes(variable, size, written_here(path))
@@ -93,15 +99,21 @@ class ChannelSource:
                     "N (drops) and S (subcarriers), once each"
                 )
             if len(_trimmed(shape, len(axes))) != len(axes):
-                raise InputError(f"--axes {self.axes} names {len(axes)} axes, but not those of {variable}")
+                raise InputError(
+                    f"--axes {self.axes} names {len(axes)} axes, but not those of {variable}"
+                )
             orders = [axes]
         else:
             orders = ["NBU"] if own_file else _orders(variable)
         if not orders:
-            raise InputError(f"{variable} must have 2 to 4 axes: antennas, users, subcarriers, drops")
+            raise InputError(
+                f"{variable} must have 2 to 4 axes: antennas, users, subcarriers, drops"
+            )
         fitting = [axes for axes in orders if _fits(shape, axes, size)]
         if not fitting:
-            wanted = " and ".join(f"{n} {what}" for n, what in zip(size, ("antennas", "users"), strict=True) if n)
+            wanted = " and ".join(
+                f"{n} {what}" for n, what in zip(size, ("antennas", "users"), strict=True) if n
+            )
             raise InputError(
                 f"{variable} does not match the {wanted} asked for, read as {' or '.join(orders)}; "
                 "change antennas and users, or give the axis order with --axes (such as UBN)"

@@ -123,7 +123,9 @@ class GeneratedChannels(Channels):
         ground = rng.uniform(*DISTANCE_M, shape)
         distance = np.hypot(ground, HEIGHT_ABOVE_USERS_M)
         decades = (1.0, np.log10(distance), np.log10(CARRIER_GHZ))
-        loss_db = sum(slope * decade for slope, decade in zip(scenario.loss_db, decades, strict=True))
+        loss_db = sum(
+            slope * decade for slope, decade in zip(scenario.loss_db, decades, strict=True)
+        )
         loss_db = loss_db + rng.normal(0, scenario.shadowing_db, shape)
 
         clusters = (*shape, scenario.clusters)

@@ -36,7 +36,10 @@ class ColumnArray(MatrixDesign):
 
     @property
     def data_ports(self) -> tuple[Port, ...]:
-        operands = (("y", self.y_format, "entry of y", 1), ("w", self.w_format, "column of W", self.users))
+        operands = (
+            ("y", self.y_format, "entry of y", 1),
+            ("w", self.w_format, "column of W", self.users),
+        )
         return tuple(
             number_port(f"{name}{part}_i", "input", number_format, meaning, lanes)
             for name, number_format, meaning, lanes in operands

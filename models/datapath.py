@@ -1,8 +1,8 @@
 """The arithmetic of the designs whose sums are fixed-point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
@@ -26,11 +26,16 @@ MAX_INPUT_WIDTH = 63
 PRODUCTS_PER_BLOCK = 1 << 16
 
 
+def least_fraction(exact: FXP) -> int:
+    """A cut keeps the sign and one more bit."""
+    return exact.fraction - max(exact.width - 2, 0)
+
+
 def cut_format(exact: FXP, fraction: int | None, key: str) -> FXP:
     """`exact` with fewer fraction bits. Rounding to odd never carries, so nothing overflows."""
     if fraction is None:
         return exact
-    whole_number(fraction, key, exact.fraction - max(exact.width - 2, 0), exact.fraction)
+    whole_number(fraction, key, least_fraction(exact), exact.fraction)
     return FXP(exact.width - exact.fraction + fraction, fraction)
 
 
@@ -112,6 +117,13 @@ class Datapath(MatrixDesign):
     @property
     def output_format(self) -> FXP:
         return cut_format(self.sum_format, self.sum_fraction, "sum_fraction")
+
+    def resized(self, antennas: int, users: int) -> Self:
+        """A shorter sum has fewer bits to spare, so the result may keep more fraction bits."""
+        core = replace(self, antennas=antennas, users=users, sum_fraction=None)
+        if self.sum_fraction is None:
+            return core
+        return replace(core, sum_fraction=max(self.sum_fraction, least_fraction(core.sum_format)))
 
     def products(self, w_values: Array, y_values: Array, muted: Bools | None) -> list[Array]:
         """Each part of the products of operand values that broadcast, cut and muted."""

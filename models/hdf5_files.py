@@ -41,7 +41,9 @@ def _walk(name: str, node: Any, depth: int = 0) -> Iterator[Variable]:
         yield unusable(name, "is stored in another file; save it in this one")
     elif h5py.check_ref_dtype(node.dtype):
         if node.size > MAX_CELLS:
-            yield unusable(name, size_problem(node.shape) or f"is past the limit of {MAX_CELLS} cells")
+            yield unusable(
+                name, size_problem(node.shape) or f"is past the limit of {MAX_CELLS} cells"
+            )
             return
         cells = enumerate((node.file[reference] for reference in node[()].ravel()), 1)
         inner = [v for n, cell in cells for v in _walk(f"{name}{{{n}}}", cell, depth + 1)]

@@ -56,7 +56,9 @@ def _walk(name: str, value: Any) -> Iterator[Variable]:
             yield from _walk(f"{name}.{field}", inner.item() if inner.size == 1 else inner)
     elif value.dtype == object:
         cells = enumerate(value.ravel(order="F"), 1)
-        yield from stack_cells(name, [v for n, cell in cells for v in _walk(f"{name}{{{n}}}", cell)])
+        yield from stack_cells(
+            name, [v for n, cell in cells for v in _walk(f"{name}{{{n}}}", cell)]
+        )
     elif value.dtype.kind in "iufc":
         yield Variable(name, value.shape, lambda: value, value.dtype.kind == "c")
 
@@ -113,7 +115,11 @@ def mat_variables(path: Path) -> list[Variable]:
             if flags & 0xFF in NUMERIC:
                 found += [numeric(name, shape, flags)] if name else []
             elif size > 16 * MAX_ENTRIES or math.prod(shape) > size:
-                found.append(unusable(name, size_problem(shape) or size_problem((size // 8,)) or "is damaged"))
+                found.append(
+                    unusable(
+                        name, size_problem(shape) or size_problem((size // 8,)) or "is damaged"
+                    )
+                )
             elif flags & 0xFF in (CELL, STRUCT, OBJECT):
                 found += _walk(name, read(name))
     except EOFError:

@@ -7,9 +7,9 @@ Raw arrays end in an axis of parts: (re, im), or one part for a real design. Wei
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import ClassVar, Literal, NamedTuple, TypeAlias
+from typing import ClassVar, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,7 +28,15 @@ from varpoint.models.design import (
 from varpoint.models.errors import InputError
 from varpoint.models.floats import FLP
 from varpoint.models.formats import FXP
-from varpoint.models.integers import Array, Bools, Floats, Ints, checked_ints, index_width, whole_number
+from varpoint.models.integers import (
+    Array,
+    Bools,
+    Floats,
+    Ints,
+    checked_ints,
+    index_width,
+    whole_number,
+)
 
 MAX_ANTENNAS = 4096
 MAX_USERS = 256
@@ -173,6 +181,9 @@ class MatrixDesign(Design):
                 for part in self.suffixes
             ),
         )
+
+    def resized(self, antennas: int, users: int) -> Self:
+        return replace(self, antennas=antennas, users=users)
 
     def thresholds(self, y: float = Y_THRESHOLD, w: float = W_THRESHOLD) -> Thresholds:
         """Raw thresholds from real ones; `y` is on the scale where y has an RMS of 8."""

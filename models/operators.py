@@ -1,16 +1,19 @@
 """The combinational designs: converters, the VP multiplier and the float unit."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from varpoint.models.convert import fxp2vp, vp2fxp, vp_multiply
 from varpoint.models.design import Design, Port, Reference, Results, Stream, clocks_in, number_port
+from varpoint.models.errors import InputError
 from varpoint.models.floats import FLP
 from varpoint.models.formats import FXP, VP
-from varpoint.models.integers import Ints
+from varpoint.models.integers import Ints, checked_ints
 
 
 def vp_ports(
@@ -34,10 +37,29 @@ class Operator(Design):
     """A design with no clock: each input calls for a result at once."""
 
     @abstractmethod
-    def evaluate(self, stream: Stream) -> Stream: ...
+    def compute(self, stream: Stream) -> Stream: ...
+
+    def checked(self, inputs: Mapping[str, ArrayLike]) -> Stream:
+        """Raw values by port name, as a stream."""
+        if set(inputs) != (names := {port.name for port in self.inputs}):
+            raise InputError(f"{self.name} takes {sorted(names)}, not {sorted(inputs)}")
+        stream = {}
+        for port in self.inputs:
+            values = checked_ints(inputs[port.name], *port.raw_range, port.name)
+            if values.size % port.lanes:
+                raise InputError(f"{port.name} takes {port.lanes} lanes along its last axis")
+            stream[port.name] = values.reshape(-1, port.lanes)
+        if len({len(values) for values in stream.values()}) > 1:
+            raise InputError(f"the inputs of {self.name} must have one length")
+        return stream
+
+    def evaluate(self, inputs: Mapping[str, ArrayLike]) -> Stream:
+        """Each output port's raw values, samples x lanes."""
+        results = self.compute(self.checked(inputs))
+        return {port.name: results[port.name] for port in self.outputs}
 
     def reference(self) -> Reference:
-        return lambda stream: Results(np.ones(clocks_in(stream), bool), self.evaluate(stream))
+        return lambda stream: Results(np.ones(clocks_in(stream), bool), self.compute(stream))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +86,7 @@ class Fxp2Vp(Operator):
         value = number_port("x_i", "input", self.input, meaning, self.lanes)
         return (value, *vp_ports("", "output", self.output, self.lanes))
 
-    def evaluate(self, stream: Stream) -> Stream:
+    def compute(self, stream: Stream) -> Stream:
         significand, index = fxp2vp(
             stream["x_i"], self.input, self.output, rounding=self.rounding, shared=self.lanes > 1
         )
@@ -85,7 +107,7 @@ class Vp2Fxp(Operator):
         value = number_port("x_o", "output", self.output, "value")
         return (*vp_ports("", "input", self.input), value)
 
-    def evaluate(self, stream: Stream) -> Stream:
+    def compute(self, stream: Stream) -> Stream:
         return {"x_o": vp2fxp(*read_vp(stream, ""), self.input, self.output)}
 
 
@@ -110,7 +132,7 @@ class Multiplier(Operator):
         operands = (*vp_ports("a_", "input", self.a), *vp_ports("b_", "input", self.b))
         return (*operands, *vp_ports("", "output", self.product))
 
-    def evaluate(self, stream: Stream) -> Stream:
+    def compute(self, stream: Stream) -> Stream:
         m, i = vp_multiply(read_vp(stream, "a_"), read_vp(stream, "b_"), self.a, self.b)
         return {"m_o": m, "idx_o": i}
 
@@ -148,6 +170,6 @@ class FloatUnit(FloatFields, Operator):
             number_port("product_o", "output", self.flp, "a * b"),
         )
 
-    def evaluate(self, stream: Stream) -> Stream:
+    def compute(self, stream: Stream) -> Stream:
         a, b = self.flp.decode(stream["a_i"]), self.flp.decode(stream["b_i"])
         return {"sum_o": self.flp.encode(a + b), "product_o": self.flp.encode(a * b)}

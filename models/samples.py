@@ -58,14 +58,19 @@ class SampleSource:
             return _arrange(w, y)
 
 
-def _pick(variables: list[Variable], name: str | None, flag: str, usual: tuple[str, ...]) -> Variable:
+def _pick(
+    variables: list[Variable], name: str | None, flag: str, usual: tuple[str, ...]
+) -> Variable:
     named = [v for v in variables if v.name.rpartition(".")[2].lower() in usual]
     matrices = [v for v in variables if sum(length > 1 for length in v.shape) >= 2]
     return pick_variable(variables, name, flag, named or matrices or variables)
 
 
 def _arrange(weights: Variable, inputs: Variable) -> Samples:
-    w, y = (values.astype(np.result_type(values, np.float64)) for values in (weights.load(), inputs.load()))
+    w, y = (
+        values.astype(np.result_type(values, np.float64))
+        for values in (weights.load(), inputs.load())
+    )
     w, y = np.atleast_2d(w, y)
     if w.ndim == y.ndim == 2:
         # Vectors are rows, as NumPy keeps them, unless only columns fit, as in MATLAB.

@@ -31,7 +31,7 @@ def to_beamspace(values: Complexes, axis: int = -1) -> Complexes:
 
 def beam_energy_shares(h: Complexes, counts: tuple[int, ...] = (1, 4, 8)) -> list[float]:
     """The median share of a user's energy that lies in its strongest beams."""
-    energy = -np.sort(-np.abs(to_beamspace(control_power(h), axis=1)) ** 2, axis=1)
+    energy = -np.sort(-(np.abs(to_beamspace(control_power(h), axis=1)) ** 2), axis=1)
     return [float(np.median(energy[:, :n].sum(axis=1) / energy.sum(axis=1))) for n in counts]
 
 

@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 from varpoint.generator.kinds import rtl_of
 from varpoint.generator.templates import render
 from varpoint.models.design import RESET, VALID_OUT, Design, Port, Stream, clocks_in, is_high
-from varpoint.models.errors import CheckError
+from varpoint.models.errors import CheckError, InputError
 from varpoint.models.integers import Array, Ints
 from varpoint.models.matrix import NO_MUTING, MatrixDesign, Thresholds
+from varpoint.models.operators import Operator
 from varpoint.tb.packing import from_bytes, storage_bytes, to_bytes
 from varpoint.tb.protocol import vectors_per_chunk
 from varpoint.tb.scoreboard import Score, Scoreboard
@@ -46,7 +47,10 @@ class CompiledRtl:
         extra_inputs: Sequence[Port] = (),
     ) -> None:
         self.design = design
-        self._inputs, self._outputs = _sized([*design.inputs, *extra_inputs]), _sized(design.outputs)
+        self._inputs, self._outputs = (
+            _sized([*design.inputs, *extra_inputs]),
+            _sized(design.outputs),
+        )
         ports = {"inputs": self._inputs, "outputs": self._outputs}
         main = render("tb", "batch.cpp", clocked=design.clocked, period=PERIOD_NS, **ports)
         self.program = build_program(sources or rtl_of(design), design.name, main, features)
@@ -70,7 +74,11 @@ class CompiledRtl:
         return {port.name: from_bytes(port, octets) for (port, _), octets in fields}
 
     def exchange(
-        self, chunks: Iterable[tuple[str, Stream]], folder: Path, seed: int = 1, first_traced: int = 0
+        self,
+        chunks: Iterable[tuple[str, Stream]],
+        folder: Path,
+        seed: int = 1,
+        first_traced: int = 0,
     ) -> Iterator[tuple[str, Stream, Stream]]:
         """Each labelled stream with the outputs that it gave. The model runs while Python works."""
         log = folder / "simulation.log"
@@ -94,7 +102,9 @@ class CompiledRtl:
             except subprocess.TimeoutExpired:
                 raise hung("The simulator", log) from None
 
-    def score(self, plan: Plan, folder: Path, chunks: Iterable[tuple[str, Stream]] | None = None) -> Score:
+    def score(
+        self, plan: Plan, folder: Path, chunks: Iterable[tuple[str, Stream]] | None = None
+    ) -> Score:
         """Run the plan against the scoreboard, up to the first stream with a mismatch."""
         scoreboard = Scoreboard(self.design)
         for exchanged in self.exchange(chunks or plan.chunks(), folder, plan.seed):
@@ -103,11 +113,20 @@ class CompiledRtl:
                 break
         return scoreboard.score
 
+    def evaluate(self, inputs: Mapping[str, ArrayLike]) -> Stream:
+        """What a combinational design's own `evaluate` gives, from the RTL."""
+        design = self.design
+        if not isinstance(design, Operator):
+            raise InputError(f"{design.name} has a clock; call predict")
+        with workspace("batch") as folder:
+            ((_, _, seen),) = self.exchange([("", design.checked(inputs))], folder)
+        return seen
+
     def predict(self, w: ArrayLike, y: ArrayLike, thresholds: Thresholds = NO_MUTING) -> Ints:
         """What the design's own `predict` gives, from the RTL."""
         design = self.design
         if not isinstance(design, MatrixDesign):
-            raise TypeError(f"{design.name} is no matrix-vector design")
+            raise InputError(f"{design.name} is no matrix-vector design; call evaluate")
         w_drops, y_drops = design.as_drops(w, y, thresholds)
         shape = (*np.shape(y)[:-2], design.users, design.parts)
         with workspace("batch") as folder:
@@ -119,7 +138,9 @@ class CompiledRtl:
                 ]
             )
         if results.size != np.prod(shape):
-            raise CheckError(f"{design.name} gave {len(results)} results for {np.prod(shape[:-2])} vectors")
+            raise CheckError(
+                f"{design.name} gave {len(results)} results for {np.prod(shape[:-2])} vectors"
+            )
         return results.reshape(shape)
 
 
@@ -138,6 +159,8 @@ def _streams(design: MatrixDesign, w: Array, y: Array, thresholds: Thresholds) -
 def run_batch(plan: Plan, sources: Mapping[str, str]) -> Score:
     rtl = CompiledRtl(plan.design, sources)
     with workspace("sim") as folder:
-        per_chunk = vectors_per_chunk(plan.design) if isinstance(plan.design, MatrixDesign) else 1 << 14
+        per_chunk = (
+            vectors_per_chunk(plan.design) if isinstance(plan.design, MatrixDesign) else 1 << 14
+        )
         chunks = tracked(plan.chunks(), plan.vectors // per_chunk + 40, plan.design.name)
         return rtl.score(plan, folder, chunks)

@@ -63,7 +63,11 @@ def boundary_thresholds(design: MatrixDesign) -> Thresholds:
 
     def usable(threshold: Ints | int, number_format: FXP | FLP) -> int:
         top = 1 << (threshold_width(number_format) - 1)
-        return min(max(int(threshold), 2), top) if isinstance(number_format, FXP) else max(int(threshold), 1)
+        return (
+            min(max(int(threshold), 2), top)
+            if isinstance(number_format, FXP)
+            else max(int(threshold), 1)
+        )
 
     y, w = design.thresholds()
     return Thresholds(usable(y, design.y_format), usable(w, design.w_format))
@@ -74,13 +78,21 @@ def of_magnitude(number_format: FXP | FLP, sizes: Iterable[int]) -> Ints:
     sign = 1 << (number_format.width - 1)
     if isinstance(number_format, FXP):
         return within(number_format.raw_range, (n * size for size in sizes for n in (1, -1)))
-    return within(number_format.raw_range, (size + n for size in sizes if size < sign for n in (0, sign)))
+    return within(
+        number_format.raw_range, (size + n for size in sizes if size < sign for n in (0, sign))
+    )
 
 
-def random_raw(raw_range: tuple[int, int], shape: tuple[int, ...], rng: np.random.Generator) -> Ints:
+def random_raw(
+    raw_range: tuple[int, int], shape: tuple[int, ...], rng: np.random.Generator
+) -> Ints:
     return rng.integers(*raw_range, size=shape, dtype=np.int64, endpoint=True)
 
 
-def random_sizes(raw_range: tuple[int, int], shape: tuple[int, ...], rng: np.random.Generator) -> Ints:
+def random_sizes(
+    raw_range: tuple[int, int], shape: tuple[int, ...], rng: np.random.Generator
+) -> Ints:
     """Random values of every order of magnitude."""
-    return random_raw(raw_range, shape, rng) >> rng.integers(raw_range[1].bit_length() + 1, size=shape)
+    return random_raw(raw_range, shape, rng) >> rng.integers(
+        raw_range[1].bit_length() + 1, size=shape
+    )

@@ -89,7 +89,9 @@ class ArrayCoverage(Coverage):
     def sample_stream(self, stream: Stream) -> None:
         if self.holes:
             order = self.recent + order_of(stream)
-            self.holes -= {name for name, pattern in self.orders.items() if re.search(pattern, order)}
+            self.holes -= {
+                name for name, pattern in self.orders.items() if re.search(pattern, order)
+            }
             self.recent = order[-self.design.users - 2 :]
 
     def sample_products(self, w: Ints, y: Ints, thresholds: Thresholds) -> None:

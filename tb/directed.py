@@ -33,7 +33,9 @@ def _spread(entries: Ints, rows: int, design: MatrixDesign) -> Ints:
     return np.resize(entries, (groups, rows, design.antennas, design.parts))
 
 
-def _all_meet(label: str, design: MatrixDesign, w: Ints, y: Ints, thresholds: Thresholds = NO_MUTING) -> Case:
+def _all_meet(
+    label: str, design: MatrixDesign, w: Ints, y: Ints, thresholds: Thresholds = NO_MUTING
+) -> Case:
     """Each entry of `y` meets each entry of `w`, as it fills a whole vector."""
     matrices = _spread(w, design.users, design)
     shape = (len(matrices), len(y), design.antennas, design.parts)
@@ -64,13 +66,17 @@ def _exponents(design: MatrixDesign) -> Iterator[Case]:
         yield Case("exponent boundaries", matrix[None], vectors[None])
     if isinstance(design, Datapath):
         w, y = (
-            np.repeat([*one_for_each_index(operand).values()], design.parts).reshape(-1, design.parts)
+            np.repeat([*one_for_each_index(operand).values()], design.parts).reshape(
+                -1, design.parts
+            )
             for operand in (design.w_operand, design.y_operand)
         )
         yield _all_meet("every pair of exponent indices", design, w, y)
 
 
-def _near_threshold(number_format: FXP | FLP, threshold: Ints | int, parts: int) -> tuple[Ints, Ints]:
+def _near_threshold(
+    number_format: FXP | FLP, threshold: Ints | int, parts: int
+) -> tuple[Ints, Ints]:
     """Entries around a threshold, and one that is small but, if it can be, not zero."""
     below = int(threshold) - 1
     near = _one_part_at_a_time(of_magnitude(number_format, (below, below + 1, below + 2)), parts)
@@ -83,21 +89,37 @@ def _thresholds(design: MatrixDesign, rng: np.random.Generator) -> Iterator[Case
     y_near, y_small = _near_threshold(design.y_format, usual.y, design.parts)
     label = "threshold boundaries"
     yield _all_meet(label, design, w_near, y_small, usual)
-    yield Case(label, _spread(w_small, design.users, design), _spread(y_near, 1, design).swapaxes(0, 1), usual)
-    yield _all_meet("small entries without power saving", design, w_small, y_small, Thresholds(0, usual.w))
+    yield Case(
+        label,
+        _spread(w_small, design.users, design),
+        _spread(y_near, 1, design).swapaxes(0, 1),
+        usual,
+    )
+    yield _all_meet(
+        "small entries without power saving", design, w_small, y_small, Thresholds(0, usual.w)
+    )
 
     # Every bit of each threshold, with entries on both sides of it in every lane.
     formats = (design.y_format, design.w_format)
     tops = [(1 << threshold_width(number_format)) - 1 for number_format in formats]
-    choices = [Thresholds(*tops), Thresholds(tops[0], 0), Thresholds(1, tops[1]), Thresholds(tops[0], 1)]
-    choices += [Thresholds(*(int(random_sizes((0, top), (), rng)) for top in tops)) for _ in range(4)]
+    choices = [
+        Thresholds(*tops),
+        Thresholds(tops[0], 0),
+        Thresholds(1, tops[1]),
+        Thresholds(tops[0], 1),
+    ]
+    choices += [
+        Thresholds(*(int(random_sizes((0, top), (), rng)) for top in tops)) for _ in range(4)
+    ]
     for thresholds in choices:
         y, w = (
             rng.choice(
                 of_magnitude(fmt, (0, limit // 2, max(limit - 1, 0), limit, 1 << (fmt.width - 1))),
                 (1, rows, design.antennas, design.parts),
             )
-            for fmt, limit, rows in zip(formats, map(int, thresholds), (3, design.users), strict=True)
+            for fmt, limit, rows in zip(
+                formats, map(int, thresholds), (3, design.users), strict=True
+            )
         )
         yield Case("other thresholds", w, y, thresholds)
 

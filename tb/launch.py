@@ -12,10 +12,9 @@ from typing import Literal, TypeAlias
 from xml.etree import ElementTree
 
 import cocotb_tools.config
-import find_libpython
 from cocotb_test.simulator import Simulator
 
-from varpoint.models.errors import ToolError
+from varpoint.toolchain.doctor import libpython
 from varpoint.tb.scoreboard import Score
 from varpoint.tb.stimuli import Plan
 from varpoint.toolchain import icarus, verilator
@@ -30,20 +29,12 @@ LOG_FILE = "simulation.log"
 _constructing = threading.Lock()
 
 
-def libpython() -> str:
-    found = find_libpython.find_libpython()
-    if not found:
-        raise ToolError(
-            "cocotb needs Python's shared library, and this Python has none; install it "
-            "(Debian: apt install libpython3-dev), or use --fast"
-        )
-    return str(found)
-
-
 class PrebuiltSimulator(Simulator):  # type: ignore[misc]
     """cocotb-test's runner with the build taken out: it judges builds by age, not content."""
 
-    def __init__(self, command: Sequence[str], top: str, module: str, folder: Path, seed: int) -> None:
+    def __init__(
+        self, command: Sequence[str], top: str, module: str, folder: Path, seed: int
+    ) -> None:
         # The base class changes the warning filters and the signal handlers of the process.
         with _constructing, warnings.catch_warnings():
             super().__init__(top, module, sim_build=folder, seed=seed, waves=False)
@@ -90,7 +81,9 @@ class PrebuiltSimulator(Simulator):  # type: ignore[misc]
             cases = list(ElementTree.parse(self.results_file).iter("testcase"))
         except (OSError, ElementTree.ParseError):
             raise failed("The simulator", self.folder / LOG_FILE) from None
-        faults = [item for case in cases for item in case if item.tag in ("failure", "error", "skipped")]
+        faults = [
+            item for case in cases for item in case if item.tag in ("failure", "error", "skipped")
+        ]
         return bool(cases) and not faults
 
 
@@ -103,14 +96,24 @@ def simulator_command(
         image = icarus.build_image(sources, tops)
         return [require("vvp", "iverilog"), "-n", "-m", str(module), str(image)]
     main = cocotb_tools.config.share_dir / "lib" / "verilator" / "verilator.cpp"
-    link = [f"-L{cocotb_tools.config.libs_dir}", "-lcocotbvpi_verilator", "-Wl,--allow-shlib-undefined"]
-    program = verilator.build_program(sources, tops[0], main.read_text(), verilator.Features(), link)
+    link = [
+        f"-L{cocotb_tools.config.libs_dir}",
+        "-lcocotbvpi_verilator",
+        "-Wl,--allow-shlib-undefined",
+    ]
+    program = verilator.build_program(
+        sources, tops[0], main.read_text(), verilator.Features(), link
+    )
     return [str(program), *verilator.random_start(seed)]
 
 
-def run_bench_in(folder: Path, command: Sequence[str], plan: Plan, stop: int | None = None) -> Score:
+def run_bench_in(
+    folder: Path, command: Sequence[str], plan: Plan, stop: int | None = None
+) -> Score:
     (folder / JOB_FILE).write_text(json.dumps({"plan": plan.to_json(), "stop": stop}))
-    passed = PrebuiltSimulator(command, plan.design.name, "varpoint.tb.bench", folder, plan.seed).passes()
+    passed = PrebuiltSimulator(
+        command, plan.design.name, "varpoint.tb.bench", folder, plan.seed
+    ).passes()
     saved = folder / SCORE_FILE
     score = Score.from_json(json.loads(saved.read_text())) if saved.exists() else None
     if score is None or score.passed != passed:

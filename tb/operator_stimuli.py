@@ -32,7 +32,9 @@ def counting(design: Design, count: Ints) -> Stream:
     stream, lsb = {}, 0
     for port in design.inputs:
         fields = count[:, None] >> (lsb + port.width * np.arange(port.lanes))
-        stream[port.name] = sign_extend(fields, port.width) if port.signed else fields % (1 << port.width)
+        stream[port.name] = (
+            sign_extend(fields, port.width) if port.signed else fields % (1 << port.width)
+        )
         lsb += port.bits
     return stream
 
@@ -54,7 +56,9 @@ def _corner_stream(design: Design) -> Stream:
     lanes = [_corners(design, port) for port in design.inputs for _ in range(port.lanes)]
     table = np.array(list(itertools.product(*lanes)), dtype=np.int64)
     ends = np.cumsum([port.lanes for port in design.inputs])
-    return {p.name: table[:, end - p.lanes : end] for p, end in zip(design.inputs, ends, strict=True)}
+    return {
+        p.name: table[:, end - p.lanes : end] for p, end in zip(design.inputs, ends, strict=True)
+    }
 
 
 def operator_stimuli(

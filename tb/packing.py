@@ -46,6 +46,8 @@ def to_words(port: Port, values: Ints) -> list[int]:
 
 def from_text(port: Port, words: list[str]) -> tuple[Ints, Ints]:
     """The lanes of binary strings, and a mask of the bits that are neither 0 nor 1."""
-    digits = np.frombuffer("".join(words).encode(), np.uint8).reshape(len(words), port.bits)[:, ::-1]
+    digits = np.frombuffer("".join(words).encode(), np.uint8).reshape(len(words), port.bits)[
+        :, ::-1
+    ]
     ones = digits == ord("1")
     return from_bits(port, ones), from_bits(port, ~ones & (digits != ord("0")))

@@ -92,4 +92,7 @@ def directed_orders(design: MatrixDesign, rng: np.random.Generator) -> Iterator[
     else:
         lengths = sorted({1, design.antennas - 1})
         yield "unfinished sums", "".join("V" * n + "R" + vector + drain for n in lengths)
-        yield "gaps in valid", "".join(itertools.islice(itertools.cycle(("V.", "V", "V..")), 2 * design.antennas))
+        yield (
+            "gaps in valid",
+            "".join(itertools.islice(itertools.cycle(("V.", "V", "V..")), 2 * design.antennas)),
+        )

@@ -63,9 +63,13 @@ class Expectation:
 
     def __init__(self, design: Design, watcher: Watcher | None = None) -> None:
         self.design = design
-        self.reference = design.reference(watcher) if isinstance(design, MatrixDesign) else design.reference()
+        self.reference = (
+            design.reference(watcher) if isinstance(design, MatrixDesign) else design.reference()
+        )
         lanes = {VALID_OUT: 1} | {port.name: port.lanes for port in design.results}
-        self.in_flight = {name: np.zeros((design.latency, n), np.int64) for name, n in lanes.items()}
+        self.in_flight = {
+            name: np.zeros((design.latency, n), np.int64) for name, n in lanes.items()
+        }
 
     def __call__(self, stream: Stream) -> Stream:
         due, values = self.reference(stream)
@@ -81,11 +85,15 @@ class Expectation:
 class Scoreboard:
     def __init__(self, design: Design) -> None:
         self.design, self.score = design, Score()
-        self.coverage = ArrayCoverage(design) if isinstance(design, MatrixDesign) else OperatorCoverage(design)
+        self.coverage = (
+            ArrayCoverage(design) if isinstance(design, MatrixDesign) else OperatorCoverage(design)
+        )
         self.expect = Expectation(design, getattr(self.coverage, "sample_products", None))
         self._labels: list[str] = []
 
-    def check(self, label: str, stream: Stream, seen: Stream, unknown: Stream | None = None) -> None:
+    def check(
+        self, label: str, stream: Stream, seen: Stream, unknown: Stream | None = None
+    ) -> None:
         """`seen` holds the outputs just before each clock's edge; `unknown` marks X and Z bits."""
         expected, score, clocks = self.expect(stream), self.score, clocks_in(stream)
         self.coverage.sample_stream(stream)
@@ -98,7 +106,9 @@ class Scoreboard:
             if unknown:
                 differs |= unknown[port.name] != 0
             wrong[port] = differs & (defined if port.name == VALID_OUT else due)[:, None]
-        failing = np.flatnonzero(np.logical_or.reduce([lanes.any(axis=1) for lanes in wrong.values()]))
+        failing = np.flatnonzero(
+            np.logical_or.reduce([lanes.any(axis=1) for lanes in wrong.values()])
+        )
         # A result belongs to the scenario of the clock that called for it.
         labels = self._labels + [label] * clocks
         if failing.size and not score.first_mismatch:
@@ -118,6 +128,8 @@ class Scoreboard:
         score.clocks += clocks
         score.mismatches += len(failing)
         score.checked += int(due.sum())
-        score.delivered += int((is_high(seen, VALID_OUT) & defined).sum()) if self.design.clocked else clocks
+        score.delivered += (
+            int((is_high(seen, VALID_OUT) & defined).sum()) if self.design.clocked else clocks
+        )
         score.scenarios[label] = score.scenarios.get(label, 0) + clocks
         score.coverage_bins, score.coverage_holes = self.coverage.bins, sorted(self.coverage.holes)

@@ -17,7 +17,13 @@ from varpoint.models.samples import SampleSource
 from varpoint.models.uplink import Operands, Qam, Reception, Transmission, control_power
 from varpoint.tb.directed import directed_cases
 from varpoint.tb.operator_stimuli import operator_stimuli
-from varpoint.tb.protocol import beats_per_vector, directed_orders, random_beats, vectors_per_chunk, with_gaps
+from varpoint.tb.protocol import (
+    beats_per_vector,
+    directed_orders,
+    random_beats,
+    vectors_per_chunk,
+    with_gaps,
+)
 
 Chunks: TypeAlias = Iterator[tuple[str, Stream]]
 
@@ -39,14 +45,23 @@ class Plan:
 
     def to_json(self) -> dict[str, Any]:
         sources = {"channels": self.channels, "samples": self.samples}
-        saved = {key: asdict(source.absolute()) if source else None for key, source in sources.items()}
-        return {"design": design_text(self.design), "vectors": self.vectors, "seed": self.seed, **saved}
+        saved = {
+            key: asdict(source.absolute()) if source else None for key, source in sources.items()
+        }
+        return {
+            "design": design_text(self.design),
+            "vectors": self.vectors,
+            "seed": self.seed,
+            **saved,
+        }
 
     @staticmethod
     def from_json(saved: dict[str, Any]) -> "Plan":
         channels = ChannelSource(**saved["channels"]) if saved["channels"] else None
         samples = SampleSource(**saved["samples"]) if saved["samples"] else None
-        return Plan(parse_design(saved["design"]), saved["vectors"], saved["seed"], channels, samples)
+        return Plan(
+            parse_design(saved["design"]), saved["vectors"], saved["seed"], channels, samples
+        )
 
     def chunks(self) -> Chunks:
         if not self.vectors:
@@ -72,27 +87,44 @@ def _channel_blocks(
         # Two blocks from a source in a row: one with power saving, one without.
         turn, channels = block // (2 * len(opened)), opened[block // 2 % len(opened)]
         start = (2 * turn + block % 2) * drops
-        sent = Transmission(control_power(channels.take(start, start + drops)), per_drop, Qam(), rng)
+        sent = Transmission(
+            control_power(channels.take(start, start + drops)), per_drop, Qam(), rng
+        )
         reception = Reception(sent, SNRS_DB[turn % len(SNRS_DB)])
         yield f"{channels.label} traffic", reception.operands(design)
 
 
-def _sample_blocks(source: SampleSource, design: MatrixDesign, vectors: int) -> Iterator[tuple[str, Operands]]:
+def _sample_blocks(
+    source: SampleSource, design: MatrixDesign, vectors: int
+) -> Iterator[tuple[str, Operands]]:
     w, y, gain = source.open().operands(design)
     while True:
         for start, matrix in itertools.product(range(0, y.shape[1], vectors), range(len(w))):
-            yield "samples", Operands(w[matrix, None], y[matrix, None, start : start + vectors], gain)
+            yield (
+                "samples",
+                Operands(w[matrix, None], y[matrix, None, start : start + vectors], gain),
+            )
 
 
 def _traffic(plan: Plan, design: MatrixDesign, rng: np.random.Generator) -> Chunks:
     wanted = plan.vectors - plan.vectors // RANDOM_SHARE
     size = min(vectors_per_chunk(design), -(-wanted // 4))
-    blocks = _sample_blocks(plan.samples, design, size) if plan.samples else _channel_blocks(plan, design, size, rng)
+    blocks = (
+        _sample_blocks(plan.samples, design, size)
+        if plan.samples
+        else _channel_blocks(plan, design, size, rng)
+    )
     for number, (label, operands) in enumerate(blocks):
         saving = design.cspade and number % 2 == 0
-        stream = design.schedule(operands.w, operands.y, design.thresholds() if saving else NO_MUTING)
+        stream = design.schedule(
+            operands.w, operands.y, design.thresholds() if saving else NO_MUTING
+        )
         label += ", power saving on" * saving
-        yield (f"{label}, gaps in valid", with_gaps(design, stream, rng)) if number % 3 == 1 else (label, stream)
+        yield (
+            (f"{label}, gaps in valid", with_gaps(design, stream, rng))
+            if number % 3 == 1
+            else (label, stream)
+        )
         wanted -= operands.y.shape[0] * operands.y.shape[1]
         if wanted <= 0 and number >= 3:
             return

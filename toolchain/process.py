@@ -65,7 +65,9 @@ def _lines(log: Path) -> list[str]:
 
 def failed(name: str, log: Path) -> ToolError:
     lines = _lines(log)
-    errors = [line for line in lines if re.search(r"(?i)error\b|no space|not found", line)]
+    errors = [
+        line for line in lines if re.search(r"(?i)error\b|^%warning|no space|not found", line)
+    ]
     cause = errors[0] if errors else lines[-1]
     return ToolError(f"{name} failed: {cause[:300]}; its log is {log}")
 

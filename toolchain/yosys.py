@@ -31,3 +31,13 @@ def run_yosys(commands: Sequence[str], folder: Path, name: str = "yosys") -> str
     env = os.environ | {"TMPDIR": "."}
     run("Yosys", [sys.executable, "-c", CHILD, f"{name}.ys"], log, cwd=folder, env=env)
     return log.read_text(errors="replace")
+
+
+def run_abc(commands: str, folder: Path, name: str = "abc") -> str:
+    """Run the ABC that comes with pyosys, and return its log."""
+    yosys_version()
+    program = Path(str(metadata.distribution("pyosys").locate_file("pyosys/yosys-abc")))
+    log = folder / f"{name}.log"
+    log.unlink(missing_ok=True)
+    run("ABC", [program, "-s", "-c", commands], log, cwd=folder)
+    return log.read_text(errors="replace")

@@ -1,0 +1,84 @@
+# Run `make help` for the targets. They need only Python 3.11 or newer, make and g++.
+
+PYTHON ?= python3
+VENV ?= .venv
+DESIGN ?= b-vp
+VARPOINT_CACHE ?= $(CURDIR)/build/cache
+SIM_DESIGNS := fxp2vp fxp2vp-w vp2fxp multiplier a-fxp b-fxp b-vp
+
+# A user's text reaches the shell through the environment, unexpanded, so that it stays text.
+SETTINGS := DESIGN SIM SEED VECTORS CHANNELS LIBERTY VARPOINT_CACHE
+$(foreach name,$(SETTINGS),$(if $(filter command% environment%,$(origin $(name))),\
+  $(eval override $(name) := $$(value $(name)))))
+export $(SETTINGS)
+
+VARPOINT := $(VENV)/bin/python -m varpoint.cli
+PIP := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --no-deps --no-compile
+flag = $(if $($(1)),"--$(2)=$$$(1)")
+SIM_FLAGS = $(call flag,SIM,sim) $(call flag,SEED,seed) $(call flag,VECTORS,vectors) \
+  $(call flag,CHANNELS,channels) $(if $(filter-out 0,$(WAVES)),--waves)
+PACKAGES := models rtl_templates generator toolchain tb synth studies cli
+
+.DEFAULT_GOAL := help
+.PHONY: help setup sim waves prove mutate regress report bench test lint clean distclean
+
+help: ## this list
+	@sed -n 's/^\([a-z%-]*\):.* ## /\1\t/p' Makefile | expand -t 12
+	@echo "Settings: SIM=verilator|icarus SEED=1 VECTORS=10000 CHANNELS=los|nlos|FILE WAVES=1"
+	@echo "          DESIGN=b-vp|FILE LIBERTY=FILE"
+
+setup: $(VENV)/.installed ## make the virtual environment; the other targets do so themselves
+
+$(VENV)/.installed: requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "varpoint needs Python 3.11 or newer; set PYTHON=")'
+	@echo "Installing the pinned packages into $(VENV) ..."
+	@$(PYTHON) -m venv $(VENV)
+	@$(PIP) -r requirements.txt
+	@$(PIP) --no-build-isolation --editable .
+	@touch $@
+
+$(VENV)/.installed-dev: requirements-dev.txt $(VENV)/.installed
+	@echo "Installing the test tools into $(VENV) ..."
+	@$(PIP) -r requirements-dev.txt
+	@touch $@
+
+sim: setup ## verify the converters, the multiplier and the paper's three equalizers
+	@$(VARPOINT) sim $(SIM_DESIGNS) $(SIM_FLAGS) $(if $(filter-out 0,$(WAVES)),--open)
+
+sim-%: setup ## verify one preset: sim-fxp2vp, sim-vp2fxp, sim-b-vp, sim-cmac-flp, ...
+	@$(VARPOINT) sim $* $(SIM_FLAGS) $(if $(filter-out 0,$(WAVES)),--open)
+
+waves: setup ## trace DESIGN and open GTKWave
+	@$(VARPOINT) sim "$$DESIGN" $(SIM_FLAGS) --open
+
+prove: setup ## SAT proofs for DESIGN
+	@$(VARPOINT) prove "$$DESIGN"
+
+mutate: setup ## seed faults, and count those that the bench catches
+	@$(VARPOINT) mutate $(call flag,SEED,seed)
+
+regress: setup ## designs x simulators x seeds, sweeps, proofs and coverage, with JUnit XML
+	@$(VARPOINT) regress $(call flag,SIM,sim) $(call flag,SEED,seeds)
+
+report: setup ## redo the paper's results on one HTML page
+	@$(VARPOINT) report $(call flag,LIBERTY,liberty) $(call flag,SEED,seed)
+
+bench: setup ## measure the speed and memory targets
+	@$(VENV)/bin/python benchmarks/run.py $(call flag,LIBERTY,liberty)
+
+test: $(VENV)/.installed-dev ## run the tests
+	@$(VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
+
+# mypy cannot follow the package-dir mapping, so it reads the packages through links.
+lint: $(VENV)/.installed-dev ## ruff on everything, mypy --strict on the source
+	@$(VENV)/bin/python -m ruff check .
+	@$(VENV)/bin/python -m ruff format --check .
+	@mkdir -p build/typed/varpoint
+	@for package in $(PACKAGES); do ln -sfn ../../../$$package build/typed/varpoint/$$package; done
+	@MYPYPATH=build/typed $(VENV)/bin/python -m mypy --strict $(PACKAGES:%=-p varpoint.%)
+
+clean: ## remove builds and caches; keep the environment and your results
+	@rm -rf build dist .mypy_cache .ruff_cache .hypothesis
+
+distclean: clean ## remove the environment too
+	@rm -rf $(VENV) *.egg-info

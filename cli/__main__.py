@@ -1,0 +1,5 @@
+import sys
+
+from varpoint.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,29 @@
+"""generate."""
+
+from argparse import Namespace
+
+from varpoint.cli.answer import Answer
+from varpoint.generator.delivery import delivery_files
+from varpoint.generator.design_file import load_design
+from varpoint.generator.output import write_folder
+from varpoint.tb.standalone import standalone_files
+from varpoint.tb.stimuli import Plan
+
+TESTBENCH_VECTORS = 200
+
+
+def generate(options: Namespace) -> Answer:
+    design = load_design(options.design)
+    bench = standalone_files(Plan(design, TESTBENCH_VECTORS)) if options.testbench else None
+    files = delivery_files(design, axi=options.axi, testbench=bench, clock_ns=options.clock_ns)
+    write_folder(options.output, files, "generate", options.force)
+    data = {
+        "top": design.name,
+        "folder": options.output,
+        "written": list(files),
+        "latency": design.latency,
+    }
+    start = options.output / "datasheet.md"
+    return Answer(
+        data, [f"{design.name}: {design.summary}", f"Wrote {len(files)} files; start with {start}"]
+    )

@@ -1,0 +1,55 @@
+"""The varpoint command. It imports a command's code only once that command is chosen."""
+
+import importlib
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from varpoint.cli.parser import parse
+
+PASS, CHECK_FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+
+def _fail(message: object, status: int) -> int:
+    print(f"varpoint: {message}", file=sys.stderr)
+    return status
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = parse(sys.argv[1:] if arguments is None else arguments)
+    # Work is spread over the cores block by block; threads inside BLAS would only fight over them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from varpoint.models.errors import CheckError, VarpointError
+
+    logger, handler = logging.getLogger("varpoint"), logging.StreamHandler(sys.stderr)
+    logger.handlers, logger.propagate = [handler], False
+    logger.setLevel(logging.WARNING if options.quiet else logging.INFO)
+    terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        module, _, function = options.handler.partition(":")
+        command = getattr(importlib.import_module(f"varpoint.cli.{module}"), function)
+        answer = command(options)
+        answer.show(options.json)
+        return PASS if answer.passed else CHECK_FAILED
+    except CheckError as error:
+        return _fail(error, CHECK_FAILED)
+    except VarpointError as error:
+        return _fail(f"error: {error}", BAD_INPUT)
+    except ModuleNotFoundError as error:
+        return _fail(
+            f"error: the Python package '{error.name}' is missing; install varpoint again",
+            BAD_INPUT,
+        )
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return BAD_INPUT
+    except OSError as error:
+        return _fail(f"error: {error.filename or 'a file'}: {error.strerror or error}", BAD_INPUT)
+    except MemoryError:
+        return _fail("error: out of memory; ask for a smaller design or fewer vectors", BAD_INPUT)
+    except KeyboardInterrupt:
+        return _fail("interrupted", INTERRUPTED)
+    finally:
+        signal.signal(signal.SIGTERM, terminate)

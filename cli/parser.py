@@ -1,0 +1,244 @@
+"""The commands and their flags. Nothing heavy is imported here, so that --help is quick."""
+
+import argparse
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NoReturn, TypeAlias
+
+from varpoint.cli import arguments as shared
+from varpoint.cli.arguments import listed, real, whole
+
+Command: TypeAlias = Callable[[str, str, str], argparse.ArgumentParser]
+
+DESIGN_HELP = "a preset's name (see: varpoint presets) or a TOML design file"
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+
+def _add_designs(parser: argparse.ArgumentParser, count: str = "+") -> None:
+    parser.add_argument("designs", nargs=count, metavar="DESIGN", help=DESIGN_HELP)
+
+
+def _hardware_commands(command: Command) -> None:
+    generate = command("generate", "generate:generate", "write a design's RTL and delivery files")
+    generate.add_argument("design", metavar="DESIGN", help=DESIGN_HELP)
+    shared.add_output(generate, None)
+    generate.add_argument("--axi", action="store_true", help="add an AXI4-Stream wrapper")
+    generate.add_argument(
+        "--testbench", action="store_true", help="add vectors and a SystemVerilog bench"
+    )
+    generate.add_argument(
+        "--clock-ns",
+        type=real(1e-3, 1e6),
+        default=20.0,
+        metavar="T",
+        help="for the SDC file (default: 20)",
+    )
+
+    sim = command("sim", "verify:sim", "check RTL against the bit-accurate model")
+    _add_designs(sim)
+    sim.add_argument("--sim", type=str.lower, choices=("verilator", "icarus"), default="verilator")
+    sim.add_argument("--fast", action="store_true", help="the batch path on Verilator, not cocotb")
+    shared.add_channels(sim, None)
+    shared.add_samples(sim)
+    sim.add_argument(
+        "--vectors",
+        type=whole(0),
+        metavar="N",
+        help="at least so many (default: 10000; fewer on Icarus and for a CMAC array)",
+    )
+    sim.add_argument("--rtl", type=Path, metavar="DIR", help="check these files, not fresh ones")
+    sim.add_argument("--waves", action="store_true", help="write a trace and a GTKWave save file")
+    sim.add_argument(
+        "--window",
+        type=shared.window,
+        metavar="START:STOP",
+        help="the clocks to trace (default: 0:100)",
+    )
+    sim.add_argument("--open", action="store_true", help="open the waves in GTKWave")
+    sim.add_argument("--no-replay", action="store_true", help="do not trace a failure")
+    shared.add_output(sim, "waves")
+
+    prove = command("prove", "verify:prove", "prove the converters and the control for all inputs")
+    prove.add_argument("design", metavar="DESIGN", help=DESIGN_HELP)
+    prove.add_argument("--rtl", type=Path, metavar="DIR", help="prove these files, not fresh ones")
+
+    mutate = command(
+        "mutate", "verify:mutate", "seed faults and count those that the bench catches"
+    )
+    _add_designs(mutate, "*")
+    mutate.add_argument(
+        "--faults",
+        type=whole(1, 10_000),
+        default=150,
+        metavar="N",
+        help="for each design (default: 150)",
+    )
+    shared.add_seed(mutate)
+
+    regress = command(
+        "regress", "verify:regress", "run designs x simulators x seeds, sweeps, proofs and coverage"
+    )
+    _add_designs(regress, "*")
+    regress.add_argument("--seeds", type=listed(whole(0)), metavar="LIST", help="default: 1,2,3")
+    regress.add_argument("--sim", choices=("verilator", "icarus"), help="default: both")
+    regress.add_argument(
+        "--quick", action="store_true", help="small cores, one seed and short sweeps"
+    )
+    shared.add_output(regress, "regress")
+
+
+def _link_commands(command: Command) -> None:
+    channels = command("channels", "link:channels", "describe channels, or save them as .npz")
+    channels.add_argument("channels", metavar="C", help="los, nlos, or a .npy, .npz or .mat file")
+    shared.add_file_layout(channels)
+    shared.add_seed(channels)
+    shared.add_size(channels)
+    channels.add_argument("--drops", type=whole(1), metavar="N", help="default: the file's, or 640")
+    channels.add_argument("-o", "--output", type=Path, metavar="FILE.npz")
+    shared.add_force(channels)
+
+    densities = command(
+        "densities", "link:densities", "the densities of Re y and Re W in both domains"
+    )
+    nmse = command("nmse", "link:nmse", "quantization error against width in both domains")
+    nmse.add_argument(
+        "--bits",
+        type=listed(whole(2, 24)),
+        default=[6, 7, 8, 9, 10],
+        metavar="LIST",
+        help="default: 6:10",
+    )
+    for study, name in ((densities, "densities"), (nmse, "nmse")):
+        shared.add_channels(study)
+        shared.add_size(study)
+        study.add_argument(
+            "--samples",
+            "--drops",
+            type=whole(1),
+            default=100_000,
+            metavar="N",
+            help="default: 100000",
+        )
+        study.add_argument(
+            "--snr-db", type=real(-50, 100), default=20.0, metavar="X", help="default: 20"
+        )
+        study.add_argument("--workers", type=whole(1, 1024), metavar="N", help="default: all cores")
+        shared.add_output(study, name)
+
+    ber = command(
+        "ber", "link:ber", "bit error rates, and each design's loss against floating point"
+    )
+    _add_designs(ber, "*")
+    shared.add_size(ber)
+    shared.add_power_saving(ber)
+    ber.add_argument(
+        "--snr",
+        type=listed(real(-50, 100)),
+        metavar="LIST",
+        help="in dB, as -4,0,4 or -4:2:16 (default: around the target)",
+    )
+    ber.add_argument("--rtl", action="store_true", help="take the results from the compiled RTL")
+
+    thresholds = command(
+        "thresholds", "link:thresholds", "sweep CSPADE's thresholds: muted share against loss"
+    )
+    thresholds.add_argument("design", metavar="DESIGN", nargs="?", default="b-vp", help=DESIGN_HELP)
+    thresholds.add_argument(
+        "--y-thresholds",
+        type=listed(real(0)),
+        default=[8, 12, 16, 24],
+        metavar="LIST",
+        help="default: 8,12,16,24",
+    )
+    thresholds.add_argument(
+        "--w-thresholds",
+        type=listed(real(0)),
+        default=[1 / 64, 1 / 32, 1 / 16],
+        metavar="LIST",
+        help="default: 1/64,1/32,1/16",
+    )
+
+    floats = command(
+        "floats", "link:floats", "the smallest float array that matches a design's loss"
+    )
+    floats.add_argument("design", metavar="DESIGN", nargs="?", default="b-vp", help=DESIGN_HELP)
+    for study, name in ((ber, "ber"), (thresholds, "thresholds"), (floats, "floats")):
+        shared.add_channels(study)
+        shared.add_link(study)
+        shared.add_output(study, name)
+
+
+def _silicon_commands(command: Command) -> None:
+    synth = command("synth", "silicon:synth", "area and critical path, with Yosys and ABC")
+    power = command("power", "silicon:power", "power from gate-level switching activity")
+    for parser in (synth, power):
+        _add_designs(parser)
+        shared.add_library(parser)
+    shared.add_channels(power)
+    shared.add_samples(power)
+    shared.add_power_saving(power)
+
+    search = command(
+        "search",
+        "silicon:search",
+        "the smallest VP and fixed-point cores within an accuracy budget",
+    )
+    shared.add_channels(search, None, several=True)
+    shared.add_size(search)
+    shared.add_samples(search)
+    search.add_argument(
+        "--max-loss-db", type=real(1e-3, 10), metavar="X", help="the budget, with --channels"
+    )
+    search.add_argument(
+        "--max-nmse-db", type=real(-120, 0), metavar="X", help="the budget, with --samples"
+    )
+    search.add_argument("--domain", choices=("beamspace", "antenna"), default="beamspace")
+    shared.add_link(search)
+    shared.add_library(search)
+    shared.add_output(search, "search")
+
+    report = command(
+        "report", "silicon:report", "every result of the paper, redone, on one HTML page"
+    )
+    report.add_argument(
+        "--los", default="los", metavar="C", help="LoS channels (default: built in)"
+    )
+    report.add_argument(
+        "--nlos", default="nlos", metavar="C", help="non-LoS channels (default: built in)"
+    )
+    shared.add_file_layout(report)
+    shared.add_seed(report)
+    shared.add_library(report)
+    report.add_argument(
+        "--quick", action="store_true", help="small cores and few drops: a trial of the flow"
+    )
+    shared.add_output(report, "report")
+
+
+def parse(arguments: Sequence[str]) -> argparse.Namespace:
+    parser = Parser(
+        prog="varpoint",
+        description="Generate, verify and measure Variable Point (VP) hardware.",
+        epilog="Exit status: 0 for a pass, 1 for a failed check, 2 for bad input or a missing tool.",
+    )
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, handler: str, summary: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        added.add_argument("--json", action="store_true", help="print one JSON object")
+        added.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+        added.set_defaults(handler=handler)
+        return added
+
+    _hardware_commands(command)
+    _link_commands(command)
+    _silicon_commands(command)
+    command("presets", "housekeeping:presets", "list the built-in designs")
+    command("doctor", "housekeeping:doctor", "show which tools are installed")
+    cache = command("cache", "housekeeping:cache", "show or clear the cache")
+    cache.add_argument("--clear", action="store_true", help="delete every entry")
+    return parser.parse_args(shared.join_numbers(arguments))
