@@ -4,7 +4,11 @@ from argparse import Namespace
 
 from varpoint.models.channel_files import ChannelSource
 from varpoint.models.errors import InputError
+from varpoint.models.matrix import NO_MUTING, MatrixDesign, Thresholds
 from varpoint.models.samples import SampleSource
+from varpoint.models.uplink import Qam
+from varpoint.studies.ber import usual_size
+from varpoint.studies.blocks import Link
 
 
 def channel_source(options: Namespace, name: str | None = None) -> ChannelSource:
@@ -17,3 +21,20 @@ def sample_source(options: Namespace) -> SampleSource | None:
     if options.channels:
         raise InputError("--samples and --channels are two kinds of stimuli; give one")
     return SampleSource(options.samples, options.weights, options.inputs)
+
+
+def link_of(
+    options: Namespace, antennas: int | None, users: int | None, name: str | None = None
+) -> Link:
+    channels = channel_source(options, name).open(antennas, users, options.seed)
+    drops, vectors = usual_size(channels, options.drops, options.vectors)
+    qam, one_scale = Qam(options.qam), options.w_scaling == "global"
+    return Link(channels, drops, vectors, options.seed, qam, options.power_control, one_scale)
+
+
+def thresholds_of(options: Namespace, design: MatrixDesign) -> Thresholds:
+    return (
+        design.thresholds(options.y_threshold, options.w_threshold)
+        if options.power_saving
+        else NO_MUTING
+    )

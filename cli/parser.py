@@ -178,13 +178,13 @@ def _silicon_commands(command: Command) -> None:
     for parser in (synth, power):
         _add_designs(parser)
         shared.add_library(parser)
-    shared.add_channels(power)
+    shared.add_channels(power, None)
     shared.add_samples(power)
     shared.add_power_saving(power)
 
     search = command(
         "search",
-        "silicon:search",
+        "explore:search",
         "the smallest VP and fixed-point cores within an accuracy budget",
     )
     shared.add_channels(search, None, several=True)
@@ -202,7 +202,7 @@ def _silicon_commands(command: Command) -> None:
     shared.add_output(search, "search")
 
     report = command(
-        "report", "silicon:report", "every result of the paper, redone, on one HTML page"
+        "report", "explore:report", "every result of the paper, redone, on one HTML page"
     )
     report.add_argument(
         "--los", default="los", metavar="C", help="LoS channels (default: built in)"

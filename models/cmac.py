@@ -35,6 +35,10 @@ class ColumnArray(MatrixDesign):
         return 4
 
     @property
+    def beats_per_vector(self) -> int:
+        return self.antennas
+
+    @property
     def data_ports(self) -> tuple[Port, ...]:
         operands = (
             ("y", self.y_format, "entry of y", 1),

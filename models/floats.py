@@ -5,7 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from varpoint.models.integers import Floats, Ints, checked_ints, exact_floats, whole_number
+from varpoint.models.integers import (
+    FLOAT_BITS,
+    Floats,
+    Ints,
+    checked_ints,
+    exact_floats,
+    whole_number,
+)
 
 # Up to here a float64 product is exact, and rounding a float64 sum again changes nothing.
 MAX_MANTISSA_BITS = 23
@@ -51,9 +58,11 @@ class FLP:
 
     def round(self, values: Floats) -> Floats:
         """The nearest values that the format holds."""
-        fraction, exponent = np.frexp(values)
-        digits = self.mantissa_bits + 1
-        rounded = np.ldexp(np.rint(fraction * 2.0**digits), exponent - digits)
+        # Adding just under half a step, and the last kept bit, rounds a float64's bits to even.
+        spare = FLOAT_BITS - 1 - self.mantissa_bits
+        bits = np.asarray(values, dtype=np.float64).view(np.int64)
+        bits = (bits + ((bits >> spare) & 1) + ((1 << spare - 1) - 1)) & -(1 << spare)
+        rounded = np.asarray(bits).view(np.float64)
         saturated = np.clip(rounded, -self.largest, self.largest)
         return np.where(np.abs(rounded) < self.smallest, 0.0, saturated)
 

@@ -101,3 +101,18 @@ def sign_extend(bits: Ints, width: int) -> Ints:
     """The low `width` bits, read as two's complement."""
     spare = MAX_WIDTH - width
     return (bits << spare) >> spare
+
+
+def random_raw(
+    raw_range: tuple[int, int], shape: tuple[int, ...], rng: np.random.Generator
+) -> Ints:
+    return rng.integers(*raw_range, size=shape, dtype=np.int64, endpoint=True)
+
+
+def random_sizes(
+    raw_range: tuple[int, int], shape: tuple[int, ...], rng: np.random.Generator
+) -> Ints:
+    """Random values of every order of magnitude."""
+    return random_raw(raw_range, shape, rng) >> rng.integers(
+        raw_range[1].bit_length() + 1, size=shape
+    )

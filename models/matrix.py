@@ -139,6 +139,10 @@ class MatrixDesign(Design):
         """The input stream that multiplies each drop's vectors by its matrix, with no gaps."""
 
     @property
+    def beats_per_vector(self) -> int:
+        return 1
+
+    @property
     def y_rms(self) -> float:
         """The RMS of a real component of y that the uplink delivers."""
         return Y_RMS

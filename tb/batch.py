@@ -18,7 +18,7 @@ from varpoint.models.errors import CheckError, InputError
 from varpoint.models.integers import Array, Ints
 from varpoint.models.matrix import NO_MUTING, MatrixDesign, Thresholds
 from varpoint.models.operators import Operator
-from varpoint.tb.packing import from_bytes, storage_bytes, to_bytes
+from varpoint.models.packing import from_bytes, storage_bytes, to_bytes
 from varpoint.tb.protocol import vectors_per_chunk
 from varpoint.tb.scoreboard import Score, Scoreboard
 from varpoint.tb.stimuli import PERIOD_NS, Plan

@@ -11,8 +11,8 @@ from cocotb.clock import Clock
 from cocotb.triggers import Timer
 
 from varpoint.models.design import CLOCK, Design, Stream, clocks_in, select
+from varpoint.models.packing import from_text, to_words
 from varpoint.tb.launch import JOB_FILE, SCORE_FILE
-from varpoint.tb.packing import from_text, to_words
 from varpoint.tb.scoreboard import Scoreboard
 from varpoint.tb.stimuli import PERIOD_NS, Plan
 

@@ -81,18 +81,3 @@ def of_magnitude(number_format: FXP | FLP, sizes: Iterable[int]) -> Ints:
     return within(
         number_format.raw_range, (size + n for size in sizes if size < sign for n in (0, sign))
     )
-
-
-def random_raw(
-    raw_range: tuple[int, int], shape: tuple[int, ...], rng: np.random.Generator
-) -> Ints:
-    return rng.integers(*raw_range, size=shape, dtype=np.int64, endpoint=True)
-
-
-def random_sizes(
-    raw_range: tuple[int, int], shape: tuple[int, ...], rng: np.random.Generator
-) -> Ints:
-    """Random values of every order of magnitude."""
-    return random_raw(raw_range, shape, rng) >> rng.integers(
-        raw_range[1].bit_length() + 1, size=shape
-    )

@@ -15,7 +15,7 @@ from varpoint.models.design import VALID_OUT
 from varpoint.models.integers import Bools, Ints
 from varpoint.models.matrix import MatrixDesign, Thresholds
 from varpoint.models.mvm import Mvm
-from varpoint.tb.protocol import beats_per_vector, order_of
+from varpoint.tb.protocol import order_of
 from varpoint.tb.scoreboard import Mismatch
 from varpoint.tb.sites import Site, lane_sites, product_format
 from varpoint.tb.stimuli import Plan
@@ -49,7 +49,7 @@ def find_culprit(plan: Plan, mismatch: Mismatch) -> Culprit | None:
     reference = design.reference(
         lambda w, y, limits: latest.append((w.copy(), y, Thresholds(*map(np.copy, limits))))
     )
-    beats: deque[int] = deque(maxlen=beats_per_vector(design))
+    beats: deque[int] = deque(maxlen=design.beats_per_vector)
     clock = 0
     for _, stream in chunks_until(plan, mismatch.clock - design.latency + 1):
         reference(stream)

@@ -9,14 +9,13 @@ import numpy as np
 from varpoint.models.datapath import Datapath
 from varpoint.models.floats import FLP
 from varpoint.models.formats import FXP
-from varpoint.models.integers import Ints
+from varpoint.models.integers import Ints, random_sizes
 from varpoint.models.matrix import NO_MUTING, MatrixDesign, Thresholds, threshold_width
 from varpoint.tb.corners import (
     boundary_thresholds,
     of_magnitude,
     one_for_each_index,
     operand_boundaries,
-    random_sizes,
 )
 
 

@@ -14,11 +14,11 @@ from xml.etree import ElementTree
 import cocotb_tools.config
 from cocotb_test.simulator import Simulator
 
-from varpoint.toolchain.doctor import libpython
 from varpoint.tb.scoreboard import Score
 from varpoint.tb.stimuli import Plan
 from varpoint.toolchain import icarus, verilator
 from varpoint.toolchain.cache import workspace
+from varpoint.toolchain.doctor import libpython
 from varpoint.toolchain.process import failed, require, run
 
 SimulatorName: TypeAlias = Literal["verilator", "icarus"]

@@ -7,14 +7,12 @@ import numpy as np
 
 from varpoint.models.design import Design, Port, Stream
 from varpoint.models.floats import FLP
-from varpoint.models.integers import Ints, sign_extend
+from varpoint.models.integers import Ints, random_raw, random_sizes, sign_extend
 from varpoint.models.operand import Operand
 from varpoint.models.operators import Fxp2Vp
 from varpoint.tb.corners import (
     exponent_boundaries,
     float_corners,
-    random_raw,
-    random_sizes,
     range_corners,
     within,
 )

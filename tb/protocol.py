@@ -10,20 +10,16 @@ import numpy as np
 
 from varpoint.models.design import RESET, VALID_IN, Stream, clocks_in, is_high, join, select
 from varpoint.models.floats import FLP
+from varpoint.models.integers import random_raw, random_sizes
 from varpoint.models.matrix import MatrixDesign
 from varpoint.models.mvm import Mvm
-from varpoint.tb.corners import random_raw, random_sizes
 
 ENTRIES_PER_CHUNK = 1 << 16
 
 
-def beats_per_vector(design: MatrixDesign) -> int:
-    return 1 if isinstance(design, Mvm) else design.antennas
-
-
 def vectors_per_chunk(design: MatrixDesign) -> int:
     lanes = design.antennas * (1 if isinstance(design, Mvm) else design.users)
-    return max(1, min(ENTRIES_PER_CHUNK // lanes, 4096 // beats_per_vector(design)))
+    return max(1, min(ENTRIES_PER_CHUNK // lanes, 4096 // design.beats_per_vector))
 
 
 def beat_kinds(design: MatrixDesign) -> str:
@@ -77,7 +73,7 @@ def _every_transition(kinds: str) -> str:
 
 def directed_orders(design: MatrixDesign, rng: np.random.Generator) -> Iterator[tuple[str, str]]:
     """Each order ends with the row or column count at zero."""
-    vector, matrix = "V" * beats_per_vector(design), "L" * design.users
+    vector, matrix = "V" * design.beats_per_vector, "L" * design.users
     drain = "." * design.latency
     yield "every transition", _every_transition(beat_kinds(design)) + "R" + vector + drain
     resets = (vector + "." * wait + "R" for wait in range(design.latency + 1))

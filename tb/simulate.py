@@ -10,7 +10,6 @@ from varpoint.models.errors import VarpointError
 from varpoint.models.matrix import MatrixDesign
 from varpoint.tb.batch import run_batch
 from varpoint.tb.launch import SimulatorName, run_bench
-from varpoint.tb.protocol import beats_per_vector
 from varpoint.tb.scoreboard import Score
 from varpoint.tb.sources import sources_of
 from varpoint.tb.stimuli import Plan
@@ -28,7 +27,7 @@ def default_vectors(design: Design, engine: Engine) -> int:
     """Enough for a verdict within a minute: Icarus is slow, and a CMAC takes many clocks."""
     if not isinstance(design, MatrixDesign):
         return DEFAULT_VECTORS
-    vectors = min(DEFAULT_VECTORS, max(MOST_DEFAULT_CLOCKS // beats_per_vector(design), 50))
+    vectors = min(DEFAULT_VECTORS, max(MOST_DEFAULT_CLOCKS // design.beats_per_vector, 50))
     return min(vectors, ICARUS_VECTORS) if engine == "icarus" else vectors
 
 

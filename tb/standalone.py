@@ -5,7 +5,7 @@ import numpy as np
 from varpoint.generator.module import BANNER
 from varpoint.generator.templates import render
 from varpoint.models.design import VALID_OUT, Port
-from varpoint.tb.packing import to_bits
+from varpoint.models.packing import to_bits
 from varpoint.tb.scoreboard import Expectation
 from varpoint.tb.stimuli import Plan
 

@@ -18,7 +18,6 @@ from varpoint.models.uplink import Operands, Qam, Reception, Transmission, contr
 from varpoint.tb.directed import directed_cases
 from varpoint.tb.operator_stimuli import operator_stimuli
 from varpoint.tb.protocol import (
-    beats_per_vector,
     directed_orders,
     random_beats,
     vectors_per_chunk,
@@ -81,7 +80,7 @@ def _channel_blocks(
 ) -> Iterator[tuple[str, Operands]]:
     sources = [plan.channels] if plan.channels else list(map(ChannelSource, SCENARIOS))
     opened = [source.open(design.antennas, design.users, plan.seed) for source in sources]
-    per_drop = min(VECTORS_PER_DROP // beats_per_vector(design) + 1, vectors)
+    per_drop = min(VECTORS_PER_DROP // design.beats_per_vector + 1, vectors)
     drops = -(-vectors // per_drop)
     for block in itertools.count():
         # Two blocks from a source in a row: one with power saving, one without.
@@ -134,7 +133,7 @@ def _random_bits(plan: Plan, design: MatrixDesign, rng: np.random.Generator) -> 
     wanted = max(plan.vectors // RANDOM_SHARE, 2)
     size = min(vectors_per_chunk(design), wanted // 2)
     per_load = min(VECTORS_PER_DROP // 2, size)
-    drop = "L" * design.users * isinstance(design, Mvm) + "V" * per_load * beats_per_vector(design)
+    drop = "L" * design.users * isinstance(design, Mvm) + "V" * per_load * design.beats_per_vector
     drops = size // per_load
     for number in range(-(-wanted // (drops * per_load))):
         uniform = number % 2 == 0

@@ -1,0 +1,228 @@
+"""channels, densities, nmse, ber, thresholds and floats."""
+
+from argparse import Namespace
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from varpoint.cli.answer import Answer, fixed, table
+from varpoint.cli.inputs import channel_source, link_of, thresholds_of
+from varpoint.generator.design_file import load_matrix_design
+from varpoint.generator.output import check_folder, replacing, write_folder
+from varpoint.models.channel_files import save_channels, written_here
+from varpoint.models.errors import InputError
+from varpoint.models.uplink import beam_energy_shares, control_power
+from varpoint.studies import plots, quantization
+from varpoint.studies.ber import Contender
+from varpoint.studies.ber import ber as ber_study
+from varpoint.studies.blocks import Link
+from varpoint.studies.files import study_file_names, study_files
+from varpoint.studies.float_sweep import float_sweep
+from varpoint.studies.thresholds import threshold_sweep
+from varpoint.studies.workers import Workers, workers_at
+
+DEFAULT_DROPS = 640
+DESCRIBED_ENTRIES = 1 << 21
+
+
+def channels(options: Namespace) -> Answer:
+    source = channel_source(options).open(options.antennas, options.users, options.seed)
+    drops = options.drops or source.available or DEFAULT_DROPS
+    if drops > (source.available or drops):
+        raise InputError(f"--drops {drops}: {source.label} holds only {source.available}")
+    if path := options.output:
+        if path.suffix.lower() != ".npz":
+            raise InputError(f"-o {path}: channels are saved as .npz; name the file so")
+        if path.is_file() and not options.force and not written_here(path):
+            raise InputError(
+                f"{path} was not written by varpoint, or has been edited; overwrite it with --force"
+            )
+        with replacing(path) as fresh:
+            save_channels(source, drops, fresh)
+    h = source.take(0, min(drops, max(DESCRIBED_ENTRIES // (source.antennas * source.users), 1)))
+    shares, condition = beam_energy_shares(h), float(np.median(np.linalg.cond(control_power(h))))
+    data = {
+        "drops": drops,
+        "antennas": source.antennas,
+        "users": source.users,
+        "beam_energy_shares": shares,
+    }
+    lines = [
+        f"{source.label}: {drops} drops, {source.antennas} antennas, {source.users} users",
+        f"Median share of a user's energy in its 1, 4 and 8 strongest beams: {', '.join(f'{s:.2f}' for s in shares)}",
+        f"Median condition number after power control: {condition:.2f}",
+        *[f"Wrote {path}"] * bool(path),
+    ]
+    return Answer(data | {"condition_number": condition if np.isfinite(condition) else None}, lines)
+
+
+def _check_output(options: Namespace, name: str) -> None:
+    check_folder(options.output, study_file_names(name), options.force)
+
+
+def _answer(
+    options: Namespace,
+    name: str,
+    result: dict[str, Any],
+    rows: Iterable[Sequence[object]],
+    figure: Figure,
+    lines: list[str],
+) -> Answer:
+    write_folder(options.output, study_files(name, result, rows, figure), name, options.force)
+    return Answer(result, [*lines, f"Wrote {options.output / name}.png, .csv and .json"])
+
+
+def _one_vector_each(options: Namespace) -> Link:
+    source = channel_source(options).open(options.antennas, options.users, options.seed)
+    return Link(source, options.samples, 1, options.seed)
+
+
+def densities(options: Namespace) -> Answer:
+    _check_output(options, "densities")
+    result = quantization.densities(
+        _one_vector_each(options), options.snr_db, Workers(options.workers)
+    )
+    signals = result["signals"]
+    summary = [
+        (s["signal"], s["domain"], fixed(s["peak_to_rms_db"], 1), fixed(s["kurtosis"], 1))
+        for s in signals
+    ]
+    columns = [
+        ["value", *result["values"]],
+        *([f"{s['signal']} {s['domain']}", *s["density"]] for s in signals),
+    ]
+    lines = table(("signal", "domain", "peak / RMS (dB)", "kurtosis"), summary)
+    return _answer(
+        options,
+        "densities",
+        result,
+        zip(*columns, strict=True),
+        plots.densities_plot(result),
+        lines,
+    )
+
+
+def nmse(options: Namespace) -> Answer:
+    _check_output(options, "nmse")
+    result = quantization.nmse(
+        _one_vector_each(options), options.bits, options.snr_db, Workers(options.workers)
+    )
+    keys = ("bits", "antenna_db", "beamspace_db")
+    rows = list(zip(*(result[key] for key in keys), strict=True))
+    lines = table(
+        ("bits", "antenna (dB)", "beamspace (dB)"),
+        [(n, fixed(a, 1), fixed(b, 1)) for n, a, b in rows],
+    )
+    lines.append(
+        f"At {rows[-1][0]} bits, beamspace needs {result['gap_bits']:.2f} more bits for the same NMSE."
+    )
+    return _answer(options, "nmse", result, [keys, *rows], plots.nmse_plot(result), lines)
+
+
+def _loss_cells(point: Mapping[str, Any]) -> tuple[str | None, str | None, str]:
+    interval = point["loss_interval_db"]
+    text = " to ".join(fixed(end, 3) or "?" for end in interval) if interval else None
+    return fixed(point["loss_db"], 3), text, point["note"] or ""
+
+
+def _loss_rows(points: Sequence[Mapping[str, Any]], keys: Sequence[str]) -> list[Sequence[object]]:
+    rows = [
+        (*(p[key] for key in keys), p["loss_db"], *(p["loss_interval_db"] or (None, None)))
+        for p in points
+    ]
+    return [(*keys, "loss_db", "loss_low_db", "loss_high_db"), *rows]
+
+
+LOSS_HEADER = ("loss (dB)", "95% interval", "note")
+
+
+def ber(options: Namespace) -> Answer:
+    _check_output(options, "ber")
+    designs = {name: load_matrix_design(name) for name in options.designs}
+    first = next(iter(designs.values()), options)
+    link = link_of(options, options.antennas or first.antennas, options.users or first.users)
+    contenders = {
+        name: Contender(d, thresholds_of(options, d), options.rtl) for name, d in designs.items()
+    }
+    with workers_at(options.scheduler, options.workers) as workers:
+        result = ber_study(link, contenders, options.target, options.snr, workers)
+    result |= {"power_saving": options.power_saving, "rtl": options.rtl}
+    curves = {"floating point": result["float_ber"]} | {
+        name: d["ber"] for name, d in result["designs"].items()
+    }
+    points = list(zip(result["snr_db"], *curves.values(), strict=True))
+    summary = [
+        (
+            "floating point",
+            fixed(result["float_snr_db"]),
+            None,
+            None,
+            None,
+            result["float_note"] or "",
+        )
+    ]
+    summary += [
+        (name, fixed(d["snr_db"]), f"{d['muted']:.0%}", *_loss_cells(d))
+        for name, d in result["designs"].items()
+    ]
+    lines = [
+        *table(
+            ("SNR (dB)", *curves),
+            [(f"{snr:g}", *(f"{rate:.2e}" for rate in rates)) for snr, *rates in points],
+        ),
+        "",
+        *table((f"at BER {options.target:g}", "SNR (dB)", "muted", *LOSS_HEADER), summary),
+    ]
+    return _answer(
+        options, "ber", result, [("snr_db", *curves), *points], plots.ber_plot(result), lines
+    )
+
+
+def thresholds(options: Namespace) -> Answer:
+    _check_output(options, "thresholds")
+    design = load_matrix_design(options.design)
+    link = link_of(options, design.antennas, design.users)
+    with workers_at(options.scheduler, options.workers) as workers:
+        result = threshold_sweep(
+            link, design, options.y_thresholds, options.w_thresholds, options.target, workers
+        )
+    points = result["points"]
+    summary = [
+        (f"{p['y_threshold']:g}", f"{p['w_threshold']:g}", f"{p['muted']:.0%}", *_loss_cells(p))
+        for p in points
+    ]
+    rows = _loss_rows(points, ("y_threshold", "w_threshold", "muted"))
+    lines = table(("y threshold", "W threshold", "muted", *LOSS_HEADER), summary)
+    return _answer(options, "thresholds", result, rows, plots.thresholds_plot(result), lines)
+
+
+def floats(options: Namespace) -> Answer:
+    _check_output(options, "floats")
+    design = load_matrix_design(options.design)
+    with workers_at(options.scheduler, options.workers) as workers:
+        result = float_sweep(
+            link_of(options, design.antennas, design.users), design, options.target, workers
+        )
+    keys, best = ("exponent_bits", "mantissa_bits", "bias", "y_scale_log2"), result["smallest"]
+    summary = [(*(point[key] for key in keys), *_loss_cells(point)) for point in result["points"]]
+    verdict = (
+        f"The smallest float that loses no more has {best['exponent_bits']} exponent and {best['mantissa_bits']} mantissa bits; the paper's has 4 and 9."
+        if best
+        else "No float in the sweep was shown to match it."
+    )
+    loss = (
+        result["design_note"]
+        if result["design_loss_db"] is None
+        else f"{result['design_loss_db']:.3f} dB"
+    )
+    lines = [*table((*keys, *LOSS_HEADER), summary), f"Loss of {options.design}: {loss}. {verdict}"]
+    return _answer(
+        options,
+        "floats",
+        result,
+        _loss_rows(result["points"], keys),
+        plots.floats_plot(result),
+        lines,
+    )

@@ -1,0 +1,175 @@
+"""Maps a design's modules to a library with Yosys and ABC, each module once for all its instances."""
+
+import itertools
+import json
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from varpoint.generator.kinds import modules_of, rtl_of
+from varpoint.generator.templates import render
+from varpoint.models.design import Design
+from varpoint.synth.adders import Gates, Multiplier, lower_arithmetic
+from varpoint.synth.cells import Cell, Library
+from varpoint.synth.netlist import Hierarchy, MappedModule
+from varpoint.toolchain.cache import cached, source_digest
+from varpoint.toolchain.verilator import write_sources
+from varpoint.toolchain.yosys import run_yosys, yosys_version
+
+Adders = Literal["cells", "gates", "prefix"]
+
+FEWEST_GATED_FLOPS = 4
+FANOUT = {"cells": 24, "gates": 24, "prefix": 8}
+ABC_SLEWS, ABC_LOADS = np.array([0.01, 0.1, 0.4, 1.5]), np.array([0.0005, 0.005, 0.03, 0.2])
+AREA_SCRIPT = "strash; dc2; dch; amap -m -F 20; topo"
+SPEED_SCRIPT = "strash; dch; map -G 250; topo; buffer -p -N 8; upsize; dnsize"
+
+
+@dataclass(frozen=True)
+class Recipe:
+    multiplier: Multiplier
+    adders: Adders
+    clock_gating: bool
+
+    def __str__(self) -> str:
+        adders = {
+            "cells": "full-adder cells",
+            "gates": "ripple adders of gates",
+            "prefix": "prefix adders, mapped for speed",
+        }
+        return f"{self.multiplier} multipliers, {adders[self.adders]}, {'clock gating' if self.clock_gating else 'no clock gating'}"
+
+
+def recipes(library: Library, adders: Adders) -> list[Recipe]:
+    """Those that the library has the cells for."""
+    gating = [True, False] if library.clock_gate else [False]
+    styles: list[Multiplier] = ["array", "booth"] if adders != "cells" or library.full_adder else []
+    return [Recipe(style, adders, gated) for style, gated in itertools.product(styles, gating)]
+
+
+def _key(design: Design) -> object:
+    return list(rtl_of(design).items()), yosys_version(), source_digest("synth")
+
+
+def _word_level(design: Design) -> dict[str, Any]:
+    def build(folder: Path) -> list[Path]:
+        files = " ".join(write_sources(folder, rtl_of(design)))
+        script = [
+            f"read_verilog -sv {files}",
+            f"hierarchy -check -top {design.name}",
+            "proc",
+            "opt -nosdff",
+        ]
+        run_yosys(
+            [*script, "wreduce", "alumacc", "opt_clean -purge", "write_json words.json"], folder
+        )
+        return [folder / "words.json"]
+
+    netlist: dict[str, Any] = json.loads(
+        (cached("elaborated", _key(design), build) / "words.json").read_text()
+    )
+    return netlist
+
+
+def _function(cell: Cell, table: int) -> str:
+    rows = (n for n in range(1 << len(cell.inputs)) if table >> n & 1)
+    terms = (
+        "&".join("!" * (not n >> k & 1) + pin for k, pin in enumerate(cell.inputs)) for n in rows
+    )
+    return "|".join(f"({term})" for term in terms)
+
+
+def _worst_values(cell: Cell, pin: str, edge: int, quantity: str) -> str:
+    arcs = [arc for arc in cell.arcs if (arc.source, arc.edge) == (pin, edge)]
+    grids = [getattr(arc, quantity).at(ABC_SLEWS[:, None], ABC_LOADS) for arc in arcs]
+    rows = np.broadcast_to(
+        np.max(np.broadcast_arrays(*grids), axis=0), (len(ABC_SLEWS), len(ABC_LOADS))
+    )
+    return ", ".join('"' + ", ".join(f"{value:.5f}" for value in row) + '"' for row in rows)
+
+
+@lru_cache(maxsize=4)
+def abc_liberty(library: Library, every_size: bool) -> str:
+    """The cells that ABC may choose from, in the plainest Liberty."""
+    gates = [
+        cell for cell in library.cells.values() if cell.kind == "logic" and len(cell.outputs) == 1
+    ]
+    smallest = {
+        (len(c.inputs), *c.outputs.values()): c
+        for c in sorted(gates, key=lambda c: (c.area, c.name), reverse=True)
+    }
+    cells = gates if every_size else list(smallest.values())
+    axes = {"slews": ABC_SLEWS.tolist(), "loads": ABC_LOADS.tolist()}
+    return render("synth", "abc.lib", cells=cells, function=_function, values=_worst_values, **axes)
+
+
+def _script(library: Library, recipe: Recipe) -> list[str]:
+    script = ["read_verilog -lib cells.v", "read_json lowered.json", "opt_clean"]
+    script += [
+        "techmap -map +/techmap.v" + " -map +/choices/sklansky.v" * (recipe.adders == "prefix"),
+        "opt -nosdff -full -keepdc",
+    ]
+    if recipe.clock_gating and (gate := library.clock_gate):
+        clock, enable, *_ = gate.inputs
+        ties = "".join(f" -tie_lo {pin}" for pin in gate.tied)
+        script.append(
+            f"clockgate -pos {gate.name} {enable}:{clock}:{gate.pins[-1]}{ties} -min_net_size {FEWEST_GATED_FLOPS}"
+        )
+    script += ["dfflegalize -cell $_DFF_P_ x", "techmap -map flop.v", "techmap", "opt_clean"]
+    return [
+        *script,
+        "abc -liberty abc.lib -script abc.script",
+        "opt_clean -purge",
+        "write_json mapped.json",
+    ]
+
+
+def _mapped(design: Design, library: Library, recipe: Recipe) -> dict[str, Any]:
+    def build(folder: Path) -> list[Path]:
+        netlist = _word_level(design)
+        cells = (
+            (library.full_adder, library.half_adder) if recipe.adders == "cells" else (None, None)
+        )
+        for module in netlist["modules"].values():
+            lower_arithmetic(
+                module, Gates(module, *cells), recipe.multiplier, recipe.adders == "prefix"
+            )
+        files = {
+            "lowered.json": json.dumps(netlist),
+            "abc.lib": abc_liberty(library, recipe.adders == "prefix"),
+            "abc.script": (SPEED_SCRIPT if recipe.adders == "prefix" else AREA_SCRIPT) + "\n",
+            "cells.v": render("synth", "cells.v", cells=library.cells.values()),
+            "flop.v": render("synth", "flop.v", flop=library.flop),
+        }
+        write_sources(folder, files)
+        run_yosys(_script(library, recipe), folder)
+        return [folder / "mapped.json"]
+
+    entry = cached("mapped", (_key(design), library.key, recipe), build)
+    modules: dict[str, Any] = json.loads((entry / "mapped.json").read_text())["modules"]
+    return {name: module for name, module in modules.items() if name not in library.cells}
+
+
+def runs_for(library: Library, recipe: Recipe) -> tuple[Recipe, Recipe]:
+    """The runs that give a recipe's RMs, and the rest.
+
+    RMs hold no registers, and nothing else multiplies, so two runs serve four recipes.
+    """
+    can_gate = bool(library.clock_gate)
+    for_rms = replace(recipe, clock_gating=can_gate and recipe.multiplier == "array")
+    return for_rms, replace(
+        recipe, multiplier="array" if recipe.clock_gating == can_gate else "booth"
+    )
+
+
+def map_design(design: Design, library: Library, recipe: Recipe) -> Hierarchy:
+    rms, others = (_mapped(design, library, run) for run in runs_for(library, recipe))
+    groups = {module.name: module.group for module in modules_of(design)}
+    modules = {}
+    for name, module in others.items():
+        group = groups[module["attributes"].get("hdlname", name).lstrip("\\")]
+        modules[name] = MappedModule.from_yosys(rms[name] if group == "rm" else module, group)
+    return Hierarchy(modules, design.name, library, FANOUT[recipe.adders])
