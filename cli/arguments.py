@@ -178,7 +178,7 @@ def add_library(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--clock-ns",
         type=real(1e-3, 1e6),
-        default=20.0,
+        default=25.0,
         metavar="T",
-        help="clock period (default: 20)",
+        help="clock period (default: 25)",
     )

@@ -33,9 +33,9 @@ def _hardware_commands(command: Command) -> None:
     generate.add_argument(
         "--clock-ns",
         type=real(1e-3, 1e6),
-        default=20.0,
+        default=25.0,
         metavar="T",
-        help="for the SDC file (default: 20)",
+        help="for the SDC file (default: 25)",
     )
 
     sim = command("sim", "verify:sim", "check RTL against the bit-accurate model")

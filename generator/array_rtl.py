@@ -4,12 +4,11 @@ from collections.abc import Iterable
 from typing import Any
 
 from varpoint.generator.module import Group, Module, module
-from varpoint.generator.operand_word import OperandWord
+from varpoint.generator.operand_word import OperandWord, lower_digits
 from varpoint.generator.operator_rtl import (
     float_modules,
     fxp2vp_modules,
     multiplier_modules,
-    rm_module,
     vp2fxp_modules,
 )
 from varpoint.models.cmac import Cmac, FloatCmac
@@ -26,7 +25,13 @@ class Hierarchy:
     def __init__(self, design: MatrixDesign, **context: object) -> None:
         self.design = design
         self.modules: list[Module] = []
-        self.context: dict[str, Any] = {"d": design, "fxp2vp_y": None, "fxp2vp_w": None, **context}
+        self.context: dict[str, Any] = {
+            "d": design,
+            "fxp2vp_y": None,
+            "fxp2vp_w": None,
+            "w_prepare": None,
+            **context,
+        }
 
     def name(self, role: str) -> str:
         return f"{self.design.name}_{role}"
@@ -50,7 +55,9 @@ class Hierarchy:
 def operand_words(design: Datapath) -> tuple[OperandWord, OperandWord]:
     """The words of y and of W."""
     y, w = design.y_operand, design.w_operand
-    return OperandWord(y, design.suffixes), OperandWord(w, design.suffixes)
+    return OperandWord(y, design.suffixes), OperandWord(
+        w, design.suffixes, design.three_multipliers, design.recode_weights
+    )
 
 
 def converters_of(design: Datapath) -> dict[str, Fxp2Vp | Vp2Fxp]:
@@ -84,14 +91,30 @@ def _datapath(design: Datapath) -> Hierarchy:
         width = max(design.y.width, design.w.width)
         rtl.add("small", "small", "small", width=width, parts=design.parts)
 
+    if w != w.plain:
+        rtl.add("w_prepare", "w_prepare", "w_prepare")
+
     a, b, product = y.operand.at_multiplier, w.operand.at_multiplier, design.real_product
     shifts_sums = design.shared_exponent and product.index_bits > 0
     shifts_each = not design.shared_exponent and product.index_bits > 0
-    if shifts_each:
+    if shifts_each and not w.recoded:
         multiplier = Multiplier(name=rtl.name("vp_mul"), a=a, b=b)
         rtl.adopt("vp_mul", multiplier_modules(multiplier, design.name))
     else:
-        rtl.adopt("rm", [rm_module(design.name, a.width, b.width)])
+        # Of three RMs, one takes a sum of y's parts, and two take sums of W's.
+        shapes = {"rm": (a.width, b.width + design.three_multipliers)}
+        shapes |= {"rm_y_sum": (a.width + 1, b.width)} if design.three_multipliers else {}
+        for role, (a_width, b_width) in shapes.items():
+            template = "recoded_rm" if w.recoded else "rm"
+            rtl.add(
+                role,
+                template,
+                role,
+                "rm",
+                a_width=a_width,
+                b_width=b_width,
+                digits=lower_digits(b_width),
+            )
     rtl.add("cm", "cm", "cm", shifts_each=shifts_each, shifts_sums=shifts_sums)
     rtl.add_lane()
     return rtl

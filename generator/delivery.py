@@ -14,7 +14,7 @@ from varpoint.models.design import Design
 
 MANIFEST = "manifest.json"
 MANIFEST_VERSION = 1
-DEFAULT_CLOCK_NS = 20.0
+DEFAULT_CLOCK_NS = 25.0
 
 
 def _manifest(design: Design, files: list[str]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The modules of the combinational designs. Python finds the bit ranges; templates lay them out."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -80,6 +81,13 @@ def vp2fxp_modules(design: Vp2Fxp) -> list[Module]:
         for exponent in source.exponent_of_code
     ]
     stages = sorted(shift_stages(shifts), key=lambda stage: max(stage.shifts) / stage.bits)
+    span, stride = max(shifts) - min(shifts), math.gcd(*(shift - min(shifts) for shift in shifts))
+    amount_bits = (span // stride).bit_length() if span else 0
+    # Long lists take fewer multiplexers if the shift is looked up first, then made bit by bit.
+    amounts = []
+    if amount_bits + 1 < sum(len(stage.shifts) - 1 for stage in stages):
+        amounts = [f"{amount_bits}'d{(shift - min(shifts)) // stride}" for shift in shifts]
+        stages = [ShiftStage(bit, 1, (0, stride << bit)) for bit in range(amount_bits)]
     m, index = source.raw_range[0] // 3, len(source.exponents) - 1
     converter = module(
         "vp2fxp",
@@ -87,20 +95,20 @@ def vp2fxp_modules(design: Vp2Fxp) -> list[Module]:
         "converters",
         d=design,
         stages=stages,
+        amounts=amounts,
+        span=span,
         lsb=-min(shifts),
         saturates=source.width + max(shifts) > target.width,
-        unused_index=sum(stage.bits for stage in stages) < source.index_bits,
+        unused_index=not amounts and sum(stage.bits for stage in stages) < source.index_bits,
         example={"m": m, "index": index, "raw": vp2fxp(m, index, source, target)},
     )
     return [converter]
 
 
-def rm_module(prefix: str, a_width: int, b_width: int) -> Module:
-    return module("rm", f"{prefix}_rm", "rm", a_width=a_width, b_width=b_width)
-
-
 def multiplier_modules(design: Multiplier, prefix: str | None = None) -> list[Module]:
-    rm = rm_module(prefix or design.name, design.a.width, design.b.width)
+    rm = module(
+        "rm", f"{prefix or design.name}_rm", "rm", a_width=design.a.width, b_width=design.b.width
+    )
     return [rm, module("vp_mul", design.name, d=design, rm=rm.name)]
 
 

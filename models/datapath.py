@@ -23,6 +23,7 @@ from varpoint.models.operand import Operand
 
 # An unsigned threshold of this width still fits an int64.
 MAX_INPUT_WIDTH = 63
+FEWEST_RECODED_BITS = 3
 PRODUCTS_PER_BLOCK = 1 << 16
 
 
@@ -49,6 +50,9 @@ class Datapath(MatrixDesign):
     rounding: Literal["floor", "nearest"] = "floor"
     product_fraction: int | None = None
     sum_fraction: int | None = None
+    # These two change how the CM is built, and no result.
+    three_multipliers: bool = False
+    recode_weights: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -62,6 +66,15 @@ class Datapath(MatrixDesign):
         if self.shared_exponent and not self.complex:
             raise InputError("shared_exponent = true: applies to complex designs")
         operands = (self.y_operand.at_multiplier, self.w_operand.at_multiplier)
+        has_own_indices = any(vp.index_bits for vp in operands) and not self.shared_exponent
+        if self.three_multipliers and (has_own_indices or not self.complex):
+            raise InputError(
+                "three_multipliers = true: applies to complex designs, in fixed point or with shared_exponent = true"
+            )
+        if self.recode_weights and operands[1].width < FEWEST_RECODED_BITS:
+            raise InputError(
+                f"recode_weights = true: W must have at least {FEWEST_RECODED_BITS} bits at the multipliers"
+            )
         spans = sum(vp.width + vp.exponents[0] - vp.exponents[-1] for vp in operands)
         needed = spans + self.complex + self.tree_levels
         if needed > MAX_WIDTH:

@@ -16,6 +16,10 @@ class ToolError(VarpointError):
     """An outside tool is missing, failed or hung."""
 
 
+class ToolTimeout(ToolError):
+    """An outside tool was stopped because it took too long."""
+
+
 class CheckError(Exception):
     """Hardware disagrees with the model; the command exits 1."""
 

@@ -16,7 +16,7 @@ from varpoint.toolchain.progress import say
 from varpoint.toolchain.yosys import yosys_version
 
 # Mapping for speed costs area, so it is tried only when no mapping for area meets the clock.
-ROUNDS: tuple[tuple[Adders, ...], ...] = (("cells", "gates"), ("prefix",))
+ROUNDS: tuple[tuple[Adders, ...], ...] = (("cells", "gates"), ("prefix",), ("fast",))
 
 
 def result_key(design: Design, library: Library, clock_ns: float) -> object:

@@ -71,6 +71,7 @@ def _multiplier_probes(design: Datapath, cm: str, w: Ints, y: Ints) -> Iterator[
     terms = {
         f"{cm}.term{design.suffixes[a]}{design.suffixes[b]}": (a, b)
         for a, b in itertools.product(range(design.parts), repeat=2)
+        if not design.three_multipliers
     }
     for term, (a, b) in terms.items():
         yield Probe("RM", Site(term + "_m" * bool(shifts_each), 2), product.width, y_m[a] * w_m[b])
@@ -83,7 +84,10 @@ def _multiplier_probes(design: Datapath, cm: str, w: Ints, y: Ints) -> Iterator[
         matrices = (([1, 0], [0, -1]), ([0, 1], [1, 0]))
         for part, signs in zip(design.suffixes, map(np.array, matrices), strict=True):
             yield Probe(
-                "CM adder", Site(f"{cm}.sum{part}", 2), product.width + 1, y_m @ signs @ w_m
+                "CM adder" if terms else "RMs and CM adder",
+                Site(f"{cm}.sum{part}", 2),
+                product.width + 1,
+                y_m @ signs @ w_m,
             )
             width = design.exact_product_format.width
             yield Probe("VP2FXP", Site(f"{cm}.exact{part}", 2), width, y_values @ signs @ w_values)
@@ -112,7 +116,7 @@ def _lane_probes(culprit: Culprit, antenna: int) -> Iterator[Probe]:
             values = word.field_values(raw)
             for field in word.fields:
                 at = site._replace(lsb=site.lsb + field.lsb)
-                yield Probe(stage, at, field.width, int(values[field.suffix]))
+                yield Probe(stage, at, field.width, values[field.suffix])
     if design.cspade:
         yield Probe("CSPADE", sites.live, 1, live)
     if isinstance(design, Datapath):

@@ -1,8 +1,11 @@
 """Seeds faults with Yosys, and runs the ordinary stimuli and scoreboard against each."""
 
+import itertools
+import json
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +13,7 @@ from varpoint.generator.design_file import load_design, load_matrix_design
 from varpoint.generator.kinds import rtl_of
 from varpoint.generator.templates import render
 from varpoint.models.design import Design, Port, clocks_in
-from varpoint.models.errors import CheckError
+from varpoint.models.errors import CheckError, ToolTimeout
 from varpoint.tb.batch import CompiledRtl
 from varpoint.tb.simulate import default_vectors
 from varpoint.tb.stimuli import Plan
@@ -21,7 +24,7 @@ from varpoint.toolchain.yosys import run_abc, run_yosys
 
 REQUIRED_SHARE = 0.99
 SELECT = Port("fault_i", "input", 16, "which fault is active; 0 for none")
-PROOF_SECONDS = 60
+PROOF_SECONDS = 120
 
 
 @dataclass(frozen=True)
@@ -60,8 +63,41 @@ def _seed_faults(design: Design, count: int, seed: int, folder: Path) -> list[st
     return faults
 
 
+def _share_multipliers(miter: dict[str, Any]) -> None:
+    """Where a faulty-side multiplier sees its twin's operands, let it give its twin's product.
+
+    That changes no value, and spares the solver from proving two multipliers equal.
+    """
+    cells = miter["cells"]
+    fresh = itertools.count(
+        1 + max(b for net in miter["netnames"].values() for b in net["bits"] if isinstance(b, int))
+    )
+    for name in [
+        name for name, cell in cells.items() if cell["type"] == "$mul" and "u_faulty" in name
+    ]:
+        own, twin = (cells[n]["connections"] for n in (name, name.replace("u_faulty", "u_clean")))
+        same, product, operands = [next(fresh)], own["Y"], len(own["A"] + own["B"])
+        own["Y"] = [next(fresh) for _ in product]
+        cells[f"{name}_same"] = {
+            "type": "$eq",
+            "parameters": {
+                "A_WIDTH": operands,
+                "B_WIDTH": operands,
+                "Y_WIDTH": 1,
+                "A_SIGNED": 0,
+                "B_SIGNED": 0,
+            },
+            "connections": {"A": own["A"] + own["B"], "B": twin["A"] + twin["B"], "Y": same},
+        }
+        cells[f"{name}_share"] = {
+            "type": "$mux",
+            "parameters": {"WIDTH": len(product)},
+            "connections": {"A": own["Y"], "B": twin["Y"], "S": same, "Y": product},
+        }
+
+
 def _is_equivalent(design: Design, fault: str, folder: Path) -> bool:
-    """Whether no sequence of inputs after a reset can tell the fault from the clean design."""
+    """Whether it is proved that no inputs after a reset show the fault at the ports."""
     write_sources(folder, {"miter.sv": render("tb", "miter.sv", d=design)})
     script = [
         "read_rtlil clean.il",
@@ -69,11 +105,31 @@ def _is_equivalent(design: Design, fault: str, folder: Path) -> bool:
         f"rename {design.name} varpoint_faulty",
         "read_rtlil clean.il",
     ]
-    script += ["read_verilog -sv miter.sv", "hierarchy -top varpoint_miter", "proc", "flatten"]
-    script += ["setundef -zero -init", "opt -keepdc", "techmap", "dffunmap", "aigmap", "opt_clean"]
+    script += [
+        "read_verilog -sv miter.sv",
+        "hierarchy -top varpoint_miter",
+        "proc",
+        "flatten -noscopeinfo",
+    ]
+    run_yosys([*script, "setundef -zero -init", "write_json miter.json"], folder)
+    netlist = json.loads((folder / "miter.json").read_text())
+    _share_multipliers(netlist["modules"]["varpoint_miter"])
+    (folder / "miter.json").write_text(json.dumps(netlist))
+    script = [
+        "read_json miter.json",
+        "hierarchy -top varpoint_miter",
+        "techmap",
+        "dffunmap",
+        "aigmap",
+        "opt_clean",
+    ]
     run_yosys([*script, "write_aiger -zinit miter.aig"], folder)
-    log = run_abc(f"read_aiger miter.aig; strash; dprove -T {PROOF_SECONDS}", folder)
-    return "Networks are equivalent" in log
+    prove = "lcorr; scorr -l -F 2; dprove" if design.clocked else "iprove"
+    try:
+        log = run_abc(f"read_aiger miter.aig; strash; {prove}", folder, PROOF_SECONDS)
+    except ToolTimeout:
+        return False
+    return "Networks are equivalent" in log or "UNSATISFIABLE" in log
 
 
 def _describe(fault: str) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from varpoint.generator.array_rtl import converters_of, operand_words
@@ -90,6 +90,17 @@ def _control_goal(design: MatrixDesign, sources: Mapping[str, str]) -> Goal:
     )
 
 
+def _product_goal(design: Datapath) -> Goal:
+    """A solver cannot multiply many bits, so the CM is proved with short significands."""
+    y, w = (
+        VP(min(o.at_multiplier.width, 3), o.at_multiplier.exponents)
+        for o in (design.y_operand, design.w_operand)
+    )
+    narrow = replace(design, y_vp=y, w_vp=w, product_fraction=None, sum_fraction=None)
+    context = dict(zip("dyw", (narrow, *operand_words(narrow)), strict=True))
+    return Goal(f"{design.name}_cm at {y.width} x {w.width} bits", rtl_of(narrow), "cm", context)
+
+
 def _goals(design: Design, edited: Mapping[str, str] | None) -> Iterator[Goal]:
     sources = edited or rtl_of(design)
     if not isinstance(design, MatrixDesign):
@@ -102,6 +113,8 @@ def _goals(design: Design, edited: Mapping[str, str] | None) -> Iterator[Goal]:
             f"{design.antennas} x {design.users} core cannot be; check them with varpoint sim --rtl"
         )
     yield _control_goal(small, edited or rtl_of(small))
+    if isinstance(design, Datapath) and not edited:
+        yield _product_goal(design)
     for converter in converters_of(design).values() if isinstance(design, Datapath) else ():
         yield _operator_goal(converter, sources)
 

@@ -10,7 +10,7 @@ from varpoint.generator.kinds import rtl_of
 from varpoint.generator.templates import render
 from varpoint.models.channels import rng_for
 from varpoint.models.cmac import Cmac
-from varpoint.models.datapath import Datapath
+from varpoint.models.datapath import FEWEST_RECODED_BITS, Datapath
 from varpoint.models.design import Port, Stream
 from varpoint.models.formats import FXP, VP
 from varpoint.models.mvm import Mvm
@@ -103,6 +103,13 @@ def random_core(number: int, seed: int) -> Datapath:
         w_vp=w_vp,
         shared_exponent=is_complex and uses_vp and bool(rng.random() < 0.5),
         rounding="nearest" if uses_vp and rng.random() < 0.5 else "floor",
+    )
+    can_share = is_complex and (core.shared_exponent or not core.real_product.index_bits)
+    can_recode = core.w_operand.at_multiplier.width >= FEWEST_RECODED_BITS
+    core = replace(
+        core,
+        three_multipliers=can_share and bool(rng.random() < 0.5),
+        recode_weights=can_recode and bool(rng.random() < 0.5),
     )
     for key in ("product_fraction", "sum_fraction"):
         exact = core.exact_product_format if key == "product_fraction" else core.sum_format

@@ -133,10 +133,14 @@ class View:
     ) -> Iterator[Signal]:
         vp = word.operand.at_multiplier
         fields = {field.suffix: site._replace(lsb=site.lsb + field.lsb) for field in word.fields}
-        for part in word.suffixes:
-            index = self._index(fields.get(f"{part}_idx") or fields.get("_idx") or site, vp)
+        for factor in word.factors:
+            index = self._index(
+                fields.get(f"{factor.suffix}_idx") or fields.get("_idx") or site, vp
+            )
+            stored = self._codes(fields[f"{factor.suffix}_m"], factor.width + word.recoded)
+            m = [None if code is None else code - factor.offset for code in stored]
             yield from _vp_signals(
-                groups, name + part, vp, self._codes(fields[f"{part}_m"], vp.width), index
+                groups, name + factor.suffix, VP(factor.width, vp.exponents), m, index
             )
 
     def _parts(

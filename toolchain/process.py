@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from varpoint.models.errors import InputError, ToolError
+from varpoint.models.errors import InputError, ToolError, ToolTimeout
 from varpoint.toolchain.progress import INTERVAL_S, say
 
 DEFAULT_TIMEOUT_S = 900.0
@@ -51,8 +51,8 @@ def stop_all() -> None:
             os.killpg(group, signal.SIGKILL)
 
 
-def hung(name: str, log: Path) -> ToolError:
-    return ToolError(
+def hung(name: str, log: Path) -> ToolTimeout:
+    return ToolTimeout(
         f"{name} timed out: it was silent for {timeout_seconds():g} s "
         f"(VARPOINT_TIMEOUT sets that); its log is {log}"
     )
@@ -121,12 +121,13 @@ def run(
     cwd: Path | None = None,
     env: Mapping[str, str] | None = None,
     progress: str | None = None,
+    timeout: float | None = None,
 ) -> None:
     """Run a tool to its end on one of the machine's cores. Silence in the log means a hang.
 
     With `progress`, the log's latest line is shown now and then under that label.
     """
-    timeout = timeout_seconds()
+    timeout = timeout or timeout_seconds()
     with _slots, spawn(command, log, cwd=cwd, env=env) as child:
         size, heard = 0, time.monotonic()
         while child.poll() is None:

@@ -27,17 +27,18 @@ def run_yosys(commands: Sequence[str], folder: Path, name: str = "yosys") -> str
     yosys_version()
     (folder / f"{name}.ys").write_text("\n".join(commands) + "\n")
     log = folder / f"{name}.log"
+    log.unlink(missing_ok=True)
     # Yosys hands ABC its scratch folder unquoted, so that path must hold no space.
     env = os.environ | {"TMPDIR": "."}
     run("Yosys", [sys.executable, "-c", CHILD, f"{name}.ys"], log, cwd=folder, env=env)
     return log.read_text(errors="replace")
 
 
-def run_abc(commands: str, folder: Path, name: str = "abc") -> str:
+def run_abc(commands: str, folder: Path, timeout: float) -> str:
     """Run the ABC that comes with pyosys, and return its log."""
     yosys_version()
     program = Path(str(metadata.distribution("pyosys").locate_file("pyosys/yosys-abc")))
-    log = folder / f"{name}.log"
+    log = folder / "abc.log"
     log.unlink(missing_ok=True)
-    run("ABC", [program, "-s", "-c", commands], log, cwd=folder)
+    run("ABC", [program, "-s", "-c", commands], log, cwd=folder, timeout=timeout)
     return log.read_text(errors="replace")
