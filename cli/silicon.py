@@ -12,11 +12,10 @@ from varpoint.synth.area import synthesize
 from varpoint.synth.cells import Library
 from varpoint.synth.library_files import load_library
 from varpoint.synth.mapping import Recipe
-from varpoint.synth.netlist import GROUPS
+from varpoint.synth.netlist import GROUP_TITLES, GROUPS
 from varpoint.synth.power import DROPS, measure_power
 from varpoint.toolchain.parallel import in_parallel
 
-GROUP_TITLES = ("RMs", "rest of DOTPs", "converters", "other")
 
 
 def _answer(
@@ -66,7 +65,7 @@ def synth(options: Namespace) -> Answer:
     lines = [
         f"Area in {library.area_unit} on {library.name}, for a clock of {options.clock_ns:g} ns"
     ]
-    lines += table(("design", "area", "ratio", *GROUP_TITLES, "path (ns)"), rows)
+    lines += table(("design", "area", "ratio", *GROUP_TITLES.values(), "path (ns)"), rows)
     lines.append(
         "Heavy nets are buffered. The clock is ideal, and wires are left out. Each netlist matched the model."
     )
@@ -111,7 +110,7 @@ def power(options: Namespace) -> Answer:
         f"Power in mW on {library.name} at {options.clock_ns:g} ns; {label}, power saving {saving}"
     ]
     lines += table(
-        ("design", "power", "std. error", "ratio", *GROUP_TITLES, "pJ/vector", "muted"), rows
+        ("design", "power", "std. error", "ratio", *GROUP_TITLES.values(), "pJ/vector", "muted"), rows
     )
     lines.append(
         f"Every gate is simulated, on {DROPS} drops. Wires, glitches and the clock tree are left out."

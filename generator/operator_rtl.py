@@ -73,6 +73,18 @@ def shift_stages(shifts: Sequence[int], lsb: int = 0) -> list[ShiftStage]:
     return []
 
 
+def shifter_plan(shifts: Sequence[int]) -> tuple[list[ShiftStage], list[str]]:
+    """Stages that the index drives; or, if that takes fewer multiplexers, stages that each bit
+    of a shift amount drives, and each index's amount as a literal."""
+    stages = sorted(shift_stages(shifts), key=lambda stage: max(stage.shifts) / stage.bits)
+    offsets = [shift - min(shifts) for shift in shifts]
+    stride = math.gcd(*offsets) or 1
+    bits = (max(offsets) // stride).bit_length()
+    if bits + 1 >= sum(len(stage.shifts) - 1 for stage in stages):
+        return stages, []
+    return [ShiftStage(bit, 1, (0, stride << bit)) for bit in range(bits)], [f"{bits}'d{offset // stride}" for offset in offsets]
+
+
 def vp2fxp_modules(design: Vp2Fxp) -> list[Module]:
     source, target = design.input, design.output
     # Past these bounds only the sign is left, or any value but zero saturates.
@@ -80,14 +92,7 @@ def vp2fxp_modules(design: Vp2Fxp) -> list[Module]:
         min(max(target.fraction - exponent, 1 - source.width), target.width)
         for exponent in source.exponent_of_code
     ]
-    stages = sorted(shift_stages(shifts), key=lambda stage: max(stage.shifts) / stage.bits)
-    span, stride = max(shifts) - min(shifts), math.gcd(*(shift - min(shifts) for shift in shifts))
-    amount_bits = (span // stride).bit_length() if span else 0
-    # Long lists take fewer multiplexers if the shift is looked up first, then made bit by bit.
-    amounts = []
-    if amount_bits + 1 < sum(len(stage.shifts) - 1 for stage in stages):
-        amounts = [f"{amount_bits}'d{(shift - min(shifts)) // stride}" for shift in shifts]
-        stages = [ShiftStage(bit, 1, (0, stride << bit)) for bit in range(amount_bits)]
+    stages, amounts = shifter_plan(shifts)
     m, index = source.raw_range[0] // 3, len(source.exponents) - 1
     converter = module(
         "vp2fxp",
@@ -96,7 +101,7 @@ def vp2fxp_modules(design: Vp2Fxp) -> list[Module]:
         d=design,
         stages=stages,
         amounts=amounts,
-        span=span,
+        span=max(shifts) - min(shifts),
         lsb=-min(shifts),
         saturates=source.width + max(shifts) > target.width,
         unused_index=not amounts and sum(stage.bits for stage in stages) < source.index_bits,

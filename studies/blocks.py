@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from varpoint.models.channels import Channels, StoredChannels, rng_for
 from varpoint.models.uplink import PowerControl, Qam, Transmission, control_power
+from varpoint.toolchain.cache import array_digest
 
 DEFAULT_QAM = Qam()
 NOISE_STREAM = 100
@@ -30,6 +31,11 @@ class Link:
 
     def blocks(self) -> list["Block"]:
         return [Block(self, *span) for span in self.channels.spans(self.drops, self.first_drop)]
+
+    def fingerprint(self) -> object:
+        """Stands for all that this link sends, in a cache key."""
+        stored = array_digest(self.channels.h) if isinstance(self.channels, StoredChannels) else None
+        return self.settings(), self.first_drop, stored
 
     def settings(self) -> dict[str, object]:
         return {

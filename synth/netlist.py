@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -11,11 +11,13 @@ from scipy.sparse.csgraph import connected_components
 
 from varpoint.generator.module import Group
 from varpoint.models.design import CLOCK
-from varpoint.models.errors import CheckError
+from varpoint.models.errors import CheckError, InputError
 from varpoint.models.integers import Array, Floats
 from varpoint.synth.cells import BUFFER, Cell, Library
 
-GROUPS: tuple[Group, ...] = get_args(Group)
+GROUP_TITLES: dict[Group, str] = {"rm": "RMs", "dotp": "rest of DOTPs", "converters": "converters", "other": "other"}
+GROUPS = tuple(GROUP_TITLES)
+MAX_CELLS = 8_000_000
 # Nets 0 and 1 are the constants, in every module.
 CONSTANTS = {"0": 0, "1": 1, "x": 0}
 
@@ -144,7 +146,16 @@ class Hierarchy:
     def areas(self) -> dict[Group, float]:
         return self._areas(self.top, "other")
 
+    def _cell_count(self, name: str) -> int:
+        kinds = Counter(instance.kind for instance in self.modules[name].instances)
+        return sum(n * (self._cell_count(kind) if kind in self.modules else 1) for kind, n in kinds.items())
+
     def flatten(self) -> "Netlist":
+        if (count := self._cell_count(self.top)) > MAX_CELLS:
+            raise InputError(
+                f"{self.top} maps to {count} cells, past the limit of {MAX_CELLS} for timing and "
+                "gate-level simulation; measure it with fewer users or antennas"
+            )
         rows: dict[str, list[Array]] = defaultdict(list)
         joins: list[Array] = []
         total = 2

@@ -1,6 +1,5 @@
 """Power from the toggles of the mapped gates, weighed with the library's tables."""
 
-import hashlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,7 +15,7 @@ from varpoint.synth.gate_sim import BATCHES, STREAMS, simulate
 from varpoint.synth.mapping import Recipe, map_design
 from varpoint.synth.netlist import GROUPS, Cells, Netlist
 from varpoint.synth.timing import analyse
-from varpoint.toolchain.cache import cached_json
+from varpoint.toolchain.cache import array_digest, cached_json
 from varpoint.toolchain.progress import say
 
 COUNTED_CLOCKS = 24
@@ -123,7 +122,7 @@ def measure_power(
     """At full throughput with W in place. `operands` are raw W and y for `DROPS` drops."""
     library.check_for_power()
     w, y = operands
-    traffic = hashlib.sha256(w.tobytes() + y.tobytes()).hexdigest()
+    traffic = array_digest(w, y)
     key = (result_key(design, library, clock_ns), traffic, thresholds)
     result: dict[str, Any] = cached_json(
         "power", key, lambda: _measure(design, library, clock_ns, w, y, thresholds)

@@ -41,7 +41,7 @@ def usual_designs() -> list[Design]:
     return [small, *map(load_design, ("fxp2vp", "fxp2vp-w", "vp2fxp"))]
 
 
-def _seed_faults(design: Design, count: int, seed: int, folder: Path) -> list[str]:
+def seed_faults(design: Design, count: int, seed: int, folder: Path) -> list[str]:
     """Writes the clean netlist, and one in which an input switches each fault on."""
     files = " ".join(write_sources(folder, rtl_of(design)))
     script = [
@@ -96,7 +96,7 @@ def _share_multipliers(miter: dict[str, Any]) -> None:
         }
 
 
-def _is_equivalent(design: Design, fault: str, folder: Path) -> bool:
+def is_equivalent(design: Design, fault: str, folder: Path) -> bool:
     """Whether it is proved that no inputs after a reset show the fault at the ports."""
     write_sources(folder, {"miter.sv": render("tb", "miter.sv", d=design)})
     script = [
@@ -144,7 +144,7 @@ def mutate(design: Design, count: int, seed: int, vectors: int | None = None) ->
     plan = Plan(design, default_vectors(design, "verilator") if vectors is None else vectors, seed)
     chunks = list(plan.chunks())
     with workspace("mutate") as folder:
-        faults = _seed_faults(design, count, seed, folder)
+        faults = seed_faults(design, count, seed, folder)
         rtl = CompiledRtl(
             design, {"faulty.v": (folder / "faulty.v").read_text()}, extra_inputs=[SELECT]
         )
@@ -161,7 +161,7 @@ def mutate(design: Design, count: int, seed: int, vectors: int | None = None) ->
         numbered = tracked(enumerate(faults, 1), len(faults), f"{design.name}: running faults")
         missed = [fault for number, fault in numbered if passes(number)]
         proving = tracked(missed, len(missed), f"{design.name}: proving equivalence")
-        survivors = [fault for fault in proving if not _is_equivalent(design, fault, folder)]
+        survivors = [fault for fault in proving if not is_equivalent(design, fault, folder)]
     equivalent = len(missed) - len(survivors)
     return Tally(
         design.name,

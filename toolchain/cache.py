@@ -14,6 +14,7 @@ from typing import Any
 from filelock import FileLock
 
 from varpoint.models.errors import CheckError, ToolError
+from varpoint.models.integers import Array
 from varpoint.toolchain.process import run
 
 LAYOUT = "v1"
@@ -40,6 +41,10 @@ def _folder(kind: str) -> Path:
 
 def digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, default=repr).encode()).hexdigest()[:32]
+
+
+def array_digest(*arrays: Array) -> str:
+    return digest([(a.shape, a.dtype.str, hashlib.sha256(a.tobytes()).hexdigest()) for a in arrays])
 
 
 def file_digest(path: Path) -> str:

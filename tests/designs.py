@@ -1,0 +1,20 @@
+"""Designs that several test files use, so that they share cached builds."""
+
+from varpoint.generator import load_design
+from varpoint.generator.design_file import design_text
+
+SMALL_VP = load_design("b-vp").resized(3, 2)
+SMALL_OPT = load_design("b-vp-opt").resized(3, 2)
+SMALL_CMAC = load_design("cmac-vp").resized(3, 2)
+
+
+def saved(design, folder):
+    path = folder / f"{design.name}.toml"
+    path.write_text(design_text(design))
+    return path
+
+
+def edit(path, old, new):
+    text = path.read_text()
+    assert old in text
+    path.write_text(text.replace(old, new, 1))
