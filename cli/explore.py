@@ -12,11 +12,11 @@ from varpoint.models.errors import InputError
 from varpoint.models.formats import FXP
 from varpoint.models.mvm import Mvm
 from varpoint.studies.comparison import comparison
-from varpoint.studies.report import Report
-from varpoint.studies.report_page import overview_plot, report_page
 from varpoint.studies.files import json_text, study_file_names, study_files
 from varpoint.studies.plots import png, search_plot
 from varpoint.studies.problems import LinkProblem, Problem, SampleProblem
+from varpoint.studies.report import Report
+from varpoint.studies.report_page import overview_plot, report_page
 from varpoint.studies.search import FAMILIES, Search
 from varpoint.studies.workers import workers_at
 from varpoint.synth.library_files import load_library
@@ -36,7 +36,13 @@ def _problem(options: Namespace) -> Problem:
     for name in options.channels:
         link = link_of(options, options.antennas, options.users, name)
         drops = options.drops or link.channels.available or SEARCH_DROPS
-        links.append(replace(link, drops=drops, vectors=options.vectors or min(-(-2 * HELD_OUT_VECTORS // drops), 20_000)))
+        links.append(
+            replace(
+                link,
+                drops=drops,
+                vectors=options.vectors or min(-(-2 * HELD_OUT_VECTORS // drops), 20_000),
+            )
+        )
     return LinkProblem(links, options.max_loss_db, options.target, options.domain)
 
 
@@ -44,11 +50,15 @@ def search(options: Namespace) -> Answer:
     names = {family: f"best_{family}.toml" for family in FAMILIES}
     check_folder(options.output, [*study_file_names("search"), *names.values()], options.force)
     problem = _problem(options)
-    Mvm(name="probe", y=FXP(2, 0), w=FXP(2, 0), **problem.design_keys)  # refuses a size past the limits
+    Mvm(
+        name="probe", y=FXP(2, 0), w=FXP(2, 0), **problem.design_keys
+    )  # refuses a size past the limits
     library = load_library(options.liberty)
     with workers_at(options.scheduler, options.workers) as workers:
         result, designs = Search(problem, library, options.clock_ns, workers).run()
-    rows = [(family, *point.values()) for family, points in result["fronts"].items() for point in points]
+    rows = [
+        (family, *point.values()) for family, points in result["fronts"].items() for point in points
+    ]
     header = ("family", "estimated_area", "predicted_db", "description")
     best = {family: names[family] if family in designs else None for family in FAMILIES}
     files = study_files("search", result | {"best": best}, [header, *rows], search_plot(result))
@@ -61,29 +71,67 @@ def search(options: Namespace) -> Answer:
             *(fixed(f[key], 3) for key in ("predicted_db", "measured_db", "upper_db")),
             fixed(f["estimated_area"], 0),
             fixed(f.get("area"), 0),
-            "best" if "rtl_results_checked" in f else "over budget" if not f["meets_budget"] else "ok" if f["meets_clock"] else "misses the clock",
+            "best"
+            if "rtl_results_checked" in f
+            else "over budget"
+            if not f["meets_budget"]
+            else "ok"
+            if f["meets_clock"]
+            else "misses the clock",
         )
         for members in result["finalists"].values()
         for f in members
     ]
-    titles = ("y x W -> product", f"predicted {problem.metric} (dB)", "held out", "at most", "estimated area", f"area ({library.area_unit})", "")
+    titles = (
+        "y x W -> product",
+        f"predicted {problem.metric} (dB)",
+        "held out",
+        "at most",
+        "estimated area",
+        f"area ({library.area_unit})",
+        "",
+    )
     paths = {family: options.output / name if name else None for family, name in best.items()}
-    lines = [*table(titles, summary), result["verdict"], *(f"Wrote {path}" for path in [*paths.values(), options.output / "search.png"] if path)]
+    lines = [
+        *table(titles, summary),
+        result["verdict"],
+        *(f"Wrote {path}" for path in [*paths.values(), options.output / "search.png"] if path),
+    ]
     return Answer(result | {"best": paths}, lines, bool(designs))
 
 
 def report(options: Namespace) -> Answer:
     check_folder(options.output, ("report.html", "report.json", "overview.png"), options.force)
-    sources = {"los": channel_source(options, options.los), "nlos": channel_source(options, options.nlos)}
-    result = Report(sources, load_library(options.liberty), options.clock_ns, options.seed, options.quick).run()
-    layout = [f"--{key}={value}" for key in ("variable", "axes", "seed") if (value := getattr(options, key)) is not None]
+    sources = {
+        "los": channel_source(options, options.los),
+        "nlos": channel_source(options, options.nlos),
+    }
+    result = Report(
+        sources, load_library(options.liberty), options.clock_ns, options.seed, options.quick
+    ).run()
+    layout = [
+        f"--{key}={value}"
+        for key in ("variable", "axes", "seed")
+        if (value := getattr(options, key)) is not None
+    ]
     words = {
         "los": ["--channels", options.los, *(word for word in layout if word != "--seed=1")],
-        "library": [*["--liberty"] * bool(options.liberty), *(path.name for path in options.liberty), "--clock-ns", f"{options.clock_ns:g}"],
+        "library": [
+            *["--liberty"] * bool(options.liberty),
+            *(path.name for path in options.liberty),
+            "--clock-ns",
+            f"{options.clock_ns:g}",
+        ],
     }
     rows = comparison(result, {key: f" {shlex.join(listed)}" for key, listed in words.items()})
     result["comparison"] = [row._asdict() for row in rows]
-    files = {"report.html": report_page(result).encode(), "report.json": json_text(result).encode(), "overview.png": png(overview_plot(result))}
+    files = {
+        "report.html": report_page(result).encode(),
+        "report.json": json_text(result).encode(),
+        "overview.png": png(overview_plot(result)),
+    }
     write_folder(options.output, files, "report", options.force)
-    lines = table(("result", "paper", f"measured on {result['library']}"), [row[:3] for row in rows])
+    lines = table(
+        ("result", "paper", f"measured on {result['library']}"), [row[:3] for row in rows]
+    )
     return Answer(result, [*lines, f"Wrote {options.output / 'report.html'} and report.json"])

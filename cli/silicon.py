@@ -17,7 +17,6 @@ from varpoint.synth.power import DROPS, measure_power
 from varpoint.toolchain.parallel import in_parallel
 
 
-
 def _answer(
     options: Namespace,
     library: Library,
@@ -110,7 +109,8 @@ def power(options: Namespace) -> Answer:
         f"Power in mW on {library.name} at {options.clock_ns:g} ns; {label}, power saving {saving}"
     ]
     lines += table(
-        ("design", "power", "std. error", "ratio", *GROUP_TITLES.values(), "pJ/vector", "muted"), rows
+        ("design", "power", "std. error", "ratio", *GROUP_TITLES.values(), "pJ/vector", "muted"),
+        rows,
     )
     lines.append(
         f"Every gate is simulated, on {DROPS} drops. Wires, glitches and the clock tree are left out."

@@ -84,7 +84,7 @@ def _datapath(design: Datapath) -> Hierarchy:
     """Converters, the test for small entries, and the CM with its registers."""
     y, w = operand_words(design)
     rtl = Hierarchy(design, y=y, w=w, y_width=y.width, w_width=w.width, is_float=False)
-    rtl.context["product_width"] = design.product_format.width
+    rtl.context |= {"product_width": design.product_format.width, "lower_digits": lower_digits}
     for role, part in converters_of(design).items():
         rtl.adopt(role, fxp2vp_modules(part) if isinstance(part, Fxp2Vp) else vp2fxp_modules(part))
     if design.cspade:
@@ -97,7 +97,9 @@ def _datapath(design: Datapath) -> Hierarchy:
     a, b, product = y.operand.at_multiplier, w.operand.at_multiplier, design.real_product
     shifts_sums = design.shared_exponent and product.index_bits > 0
     shifts_each = not design.shared_exponent and product.index_bits > 0
-    if shifts_each and not w.recoded:
+    if design.fused_products:
+        rtl.add("fused_rms", "fused_rms", "rms", "rm")
+    elif shifts_each and not w.recoded:
         multiplier = Multiplier(name=rtl.name("vp_mul"), a=a, b=b)
         rtl.adopt("vp_mul", multiplier_modules(multiplier, design.name))
     else:
@@ -113,7 +115,6 @@ def _datapath(design: Datapath) -> Hierarchy:
                 "rm",
                 a_width=a_width,
                 b_width=b_width,
-                digits=lower_digits(b_width),
             )
     rtl.add("cm", "cm", "cm", shifts_each=shifts_each, shifts_sums=shifts_sums)
     rtl.add_lane()

@@ -82,7 +82,9 @@ def shifter_plan(shifts: Sequence[int]) -> tuple[list[ShiftStage], list[str]]:
     bits = (max(offsets) // stride).bit_length()
     if bits + 1 >= sum(len(stage.shifts) - 1 for stage in stages):
         return stages, []
-    return [ShiftStage(bit, 1, (0, stride << bit)) for bit in range(bits)], [f"{bits}'d{offset // stride}" for offset in offsets]
+    return [ShiftStage(bit, 1, (0, stride << bit)) for bit in range(bits)], [
+        f"{bits}'d{offset // stride}" for offset in offsets
+    ]
 
 
 def vp2fxp_modules(design: Vp2Fxp) -> list[Module]:

@@ -23,6 +23,7 @@ from varpoint.models.operand import Operand
 
 # An unsigned threshold of this width still fits an int64.
 MAX_INPUT_WIDTH = 63
+CM_OPTIONS = ("three_multipliers", "recode_weights", "fused_products")
 FEWEST_RECODED_BITS = 3
 PRODUCTS_PER_BLOCK = 1 << 16
 
@@ -50,9 +51,10 @@ class Datapath(MatrixDesign):
     rounding: Literal["floor", "nearest"] = "floor"
     product_fraction: int | None = None
     sum_fraction: int | None = None
-    # These two change how the CM is built, and no result.
+    # These change how the CM is built, and no result.
     three_multipliers: bool = False
     recode_weights: bool = False
+    fused_products: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -67,10 +69,12 @@ class Datapath(MatrixDesign):
             raise InputError("shared_exponent = true: applies to complex designs")
         operands = (self.y_operand.at_multiplier, self.w_operand.at_multiplier)
         has_own_indices = any(vp.index_bits for vp in operands) and not self.shared_exponent
-        if self.three_multipliers and (has_own_indices or not self.complex):
-            raise InputError(
-                "three_multipliers = true: applies to complex designs, in fixed point or with shared_exponent = true"
-            )
+        for key in ("three_multipliers", "fused_products"):
+            if getattr(self, key) and (has_own_indices or not self.complex):
+                raise InputError(
+                    f"{key} = true: applies to complex designs, in fixed point or with "
+                    "shared_exponent = true"
+                )
         if self.recode_weights and operands[1].width < FEWEST_RECODED_BITS:
             raise InputError(
                 f"recode_weights = true: W must have at least {FEWEST_RECODED_BITS} bits at the multipliers"
@@ -103,6 +107,10 @@ class Datapath(MatrixDesign):
     @property
     def w_operand(self) -> Operand:
         return Operand(self.w, self.w_vp, self.rounding, self.shared_exponent)
+
+    @property
+    def w_peak(self) -> float:
+        return self.w_operand.raw_peak * self.w.step
 
     @property
     def operands_text(self) -> str:
@@ -155,8 +163,8 @@ class Datapath(MatrixDesign):
         w, y = self.w.check(w), self.y.check(y)
         w_small, y_small = self.small(w, y, thresholds)
         word = np.int32 if self.exact_product_format.width <= 31 else np.int64
-        w_values = self.w_operand.values(w).astype(word)
-        y_values = self.y_operand.values(y).astype(word)
+        w_values = self.w_operand.looked_up(w, word)
+        y_values = self.y_operand.looked_up(y, word)
         drops, vectors = y.shape[:2]
         sums = np.empty((drops, vectors, self.users, self.parts), dtype=np.int64)
         per_block = max(1, PRODUCTS_PER_BLOCK // (self.users * self.antennas))

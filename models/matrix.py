@@ -150,8 +150,7 @@ class MatrixDesign(Design):
     @property
     def w_peak(self) -> float:
         """The value that the largest component of W is scaled to."""
-        w = self.w_format
-        return max(w.raw_range[1], 1) * w.step if isinstance(w, FXP) else 1.0
+        return 1.0
 
     @property
     def tree_levels(self) -> int:

@@ -3,36 +3,20 @@
 Muting needs no loop over products: the result is W y less (small W)(small y).
 """
 
-from functools import lru_cache
-
 import numpy as np
 
 from varpoint.models.integers import Array, Ints
 from varpoint.models.matrix import Thresholds
 from varpoint.models.operand import Operand
 
-MAX_TABLE_WIDTH = 15
+MAX_SHORT_WIDTH = 15
 ENTRIES_PER_BLOCK = 1 << 16
 FLOAT32_EXACT = 1 << 24
 
 
-@lru_cache(maxsize=64)
-def _table(operand: Operand, dtype: type) -> Array:
-    """The value of every raw input, ordered so that negative ones index from the end."""
-    low, high = operand.port.raw_range
-    raw = np.concatenate([np.arange(high + 1), np.arange(low, 0)])
-    return operand.values(raw).astype(dtype)
-
-
-def _values(operand: Operand, raw: Ints, dtype: type) -> Array:
-    if operand.vp and not operand.shared and operand.port.width <= MAX_TABLE_WIDTH:
-        return _table(operand, dtype).take(raw)
-    return operand.values(raw).astype(dtype, order="C")
-
-
 def _only_small(operand: Operand, raw: Ints, values: Array, threshold: Array) -> Array:
     """`values` with zero for every entry that is not small."""
-    word = np.int16 if operand.port.width <= MAX_TABLE_WIDTH else np.int64
+    word = np.int16 if operand.port.width <= MAX_SHORT_WIDTH else np.int64
     below = np.abs(raw.astype(word, order="C")) < threshold.astype(word)[..., None]
     if raw.shape[-1] == 2:
         # Each pair of flags as one 16-bit word: both stay set, or neither.
@@ -72,7 +56,7 @@ def blas_sums(
     for drop in range(0, drops, drop_step):
         some = slice(drop, drop + drop_step)
         w_raw = w_operand.port.check(w[some])
-        w_values = _values(w_operand, w_raw, np.float64)
+        w_values = w_operand.looked_up(w_raw, np.float64)
         # No partial sum can pass this, in whatever order BLAS adds.
         bound = np.abs(w_values).reshape(-1, antennas * parts).sum(axis=1).max() * y_bound
         dtype = np.float32 if bound <= FLOAT32_EXACT else np.float64
@@ -84,7 +68,7 @@ def blas_sums(
         for vector in range(0, vectors, vector_step):
             block = (some, slice(vector, vector + vector_step))
             y_raw = y_operand.port.check(y[block])
-            y_values = _values(y_operand, y_raw, dtype)
+            y_values = y_operand.looked_up(y_raw, dtype)
             flat = (*y_raw.shape[:2], antennas * parts)
             result = y_values.reshape(flat) @ matrix
             if muting:

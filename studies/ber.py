@@ -22,6 +22,7 @@ USUAL_DROPS, USUAL_VECTORS = 2048, 128_000
 PILOT_SNRS = np.arange(-30.0, 61.0, 3.0)
 CURVE_OFFSETS = (-9, -6, -4, -2, -1, 0, 1, 2, 4)
 CROSSING_OFFSETS = (-1, 0, 1, 2)
+RESAMPLING_MARGIN = 3.0
 FURTHER_STEPS = (2, 2, 3, 4, 5)
 
 _compiled = lru_cache(maxsize=16)(compile_rtl)
@@ -145,15 +146,20 @@ def ber(
         snrs, further = [float(centre + offset) for offset in offsets], FURTHER_STEPS
     points, bits = list(snrs), link.bits_per_drop * link.drops
     errors, muted = _curves(link, field, points, workers, "Counting errors")
-    for step in further:
-        # A margin past the target keeps the resampled curves crossing too.
-        if (errors[:, -1].sum(axis=-1) / bits < 0.8 * target).all():
-            break
-        points.append(points[-1] + step)
-        more = _curves(link, field, points[-1:], workers, f"Going on to {points[-1]:g} dB")
-        errors, muted = (
-            np.concatenate(pair, axis=1) for pair in zip((errors, muted), more, strict=True)
-        )
+    for end, sign in ((0, -1), (-1, 1)):
+        for step in further:
+            # Resamples need room on both sides, so go on until the target is well inside.
+            per_drop = errors[:, end] / link.bits_per_drop
+            margin = RESAMPLING_MARGIN * per_drop.std(axis=-1) / np.sqrt(link.drops)
+            if (sign * (target - per_drop.mean(axis=-1)) > margin).all():
+                break
+            point, place = points[end] + sign * step, len(points) if end else 0
+            more = _curves(link, field, [point], workers, f"Going on to {point:g} dB")
+            points.insert(place, point)
+            errors, muted = (
+                np.insert(old, [place], new, axis=1)
+                for old, new in zip((errors, muted), more, strict=True)
+            )
     reference, *results = losses(np.array(points), errors, link.bits_per_drop, target, link.seed)
     counts = errors.sum(axis=-1)
     designs = {

@@ -34,7 +34,9 @@ class Link:
 
     def fingerprint(self) -> object:
         """Stands for all that this link sends, in a cache key."""
-        stored = array_digest(self.channels.h) if isinstance(self.channels, StoredChannels) else None
+        stored = (
+            array_digest(self.channels.h) if isinstance(self.channels, StoredChannels) else None
+        )
         return self.settings(), self.first_drop, stored
 
     def settings(self) -> dict[str, object]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from varpoint.models.channels import rng_for
-from varpoint.models.datapath import least_fraction
+from varpoint.models.datapath import CM_OPTIONS, least_fraction
 from varpoint.models.errors import InputError
 from varpoint.models.formats import FXP
 from varpoint.models.integers import Floats, Ints, drop_bits
@@ -18,9 +18,9 @@ from varpoint.models.operand import Operand
 from varpoint.studies.operand_search import (
     SHARES,
     Choice,
-    at_port,
     distinct,
     fixed_choices,
+    port_gain,
     ports_for_vp,
     signals,
     vp_choices,
@@ -53,7 +53,9 @@ def front(candidates: Sequence[Candidate], slack: float = 1.0) -> list[Candidate
 
 
 class _Builder:
-    def __init__(self, problem: Problem, scenes: Sequence[Scene], prices: Prices, clock_ns: float) -> None:
+    def __init__(
+        self, problem: Problem, scenes: Sequence[Scene], prices: Prices, clock_ns: float
+    ) -> None:
         self.problem, self.prices, self.clock_ns = problem, prices, clock_ns
         self.keys = problem.design_keys
         self.dot_products = [self._draw(scene) for scene in scenes]
@@ -65,12 +67,18 @@ class _Builder:
         total = float(scene.sensitivity.sum())
         chosen = rng.choice(scene.sensitivity.size, count, p=scene.sensitivity.ravel() / total)
         matrix, row = np.unravel_index(chosen, scene.sensitivity.shape)
-        return {"w": scene.w[matrix, row], "y": scene.y[matrix, rng.integers(scene.y.shape[1], size=count)]}, total
+        return {
+            "w": scene.w[matrix, row],
+            "y": scene.y[matrix, rng.integers(scene.y.shape[1], size=count)],
+        }, total
 
     def _values(self, scene: int, key: str, operand: Operand) -> Ints:
         if (scene, key, operand) not in self._converted:
-            steps = at_port(self.dot_products[scene][0][key], operand.port, key == "w" and self.problem.scales_w)
-            self._converted[scene, key, operand] = operand.values(FXP(operand.port.width, 0).encode(steps))
+            gain = port_gain(operand, key == "w" and self.problem.scales_w)
+            steps = self.dot_products[scene][0][key] * gain
+            self._converted[scene, key, operand] = operand.values(
+                FXP(operand.port.width, 0).encode(steps)
+            )
         return self._converted[scene, key, operand]
 
     def uncut(self, y: Choice, w: Choice) -> Mvm | None:
@@ -79,7 +87,12 @@ class _Builder:
         if len(options) > 1 or (y.shares + w.shares).max() > SHARES[1]:
             return None
         rounding, shared = options.pop() if options else ("floor", False)
-        formats: dict[str, Any] = {"y": y.operand.port, "w": w.operand.port, "y_vp": y.operand.vp, "w_vp": w.operand.vp}
+        formats: dict[str, Any] = {
+            "y": y.operand.port,
+            "w": w.operand.port,
+            "y_vp": y.operand.vp,
+            "w_vp": w.operand.vp,
+        }
         with suppress(InputError):  # sums past 64 bits
             name = "best_vp" if y.operand.vp or w.operand.vp else "best_fxp"
             return Mvm(name=name, rounding=rounding, shared_exponent=shared, **formats, **self.keys)
@@ -88,23 +101,38 @@ class _Builder:
     def built_best(self, design: Mvm, share: float) -> Candidate:
         """With the options that change no result at their cheapest."""
         levels, builds = adder_levels_for(design, self.prices, self.clock_ns), []
-        for three, recode in itertools.product((False, True), repeat=2):
-            with suppress(InputError):  # the option does not apply
-                built = replace(design, three_multipliers=three, recode_weights=recode, adder_levels=levels)
+        for switches in itertools.product((False, True), repeat=len(CM_OPTIONS)):
+            options: dict[str, Any] = dict(zip(CM_OPTIONS, switches, strict=True))
+            with suppress(InputError):  # an option does not apply
+                built = replace(design, adder_levels=levels, **options)
                 builds.append(Candidate(built, estimate_area(built, self.prices), share))
         return min(builds, key=lambda candidate: candidate.area)
 
     def with_cuts(self, design: Mvm, shares: Floats) -> Iterator[Candidate]:
         exact = design.exact_product_format
         products = [
-            np.array(design.products(self._values(n, "w", design.w_operand), self._values(n, "y", design.y_operand), None))
+            np.array(
+                design.products(
+                    self._values(n, "w", design.w_operand),
+                    self._values(n, "y", design.y_operand),
+                    None,
+                )
+            )
             for n in range(len(self.dot_products))
         ]
         finest = self.built_best(design, float(shares.max()))
         yield finest
         for dropped in range(exact.fraction - least_fraction(exact), 0, -1):
-            errors = (((drop_bits(p, dropped, "odd") << dropped) - p).sum(axis=-1) * exact.step for p in products)
-            added = np.array([(e**2).sum(axis=0).mean() * total for e, (_, total) in zip(errors, self.dot_products, strict=True)])
+            errors = (
+                ((drop_bits(p, dropped, "odd") << dropped) - p).sum(axis=-1) * exact.step
+                for p in products
+            )
+            added = np.array(
+                [
+                    (e**2).sum(axis=0).mean() * total
+                    for e, (_, total) in zip(errors, self.dot_products, strict=True)
+                ]
+            )
             cut = replace(finest.design, product_fraction=exact.fraction - dropped)
             if (share := float((shares + added).max())) <= SHARES[1]:
                 yield Candidate(cut, estimate_area(cut, self.prices), share)
@@ -112,7 +140,9 @@ class _Builder:
                 return
 
 
-def ranked_candidates(problem: Problem, prices: Prices, clock_ns: float, workers: Workers) -> dict[str, list[Candidate]]:
+def ranked_candidates(
+    problem: Problem, prices: Prices, clock_ns: float, workers: Workers
+) -> dict[str, list[Candidate]]:
     """For "vp" and for "fxp": the designs near the front, by rising area."""
     scenes = problem.scenes(workers)
     per_operand = []
@@ -127,12 +157,22 @@ def ranked_candidates(problem: Problem, prices: Prices, clock_ns: float, workers
     for y, w in itertools.product(y_choices, w_choices):
         if design := builder.uncut(y, w):
             exact = design.exact_product_format
-            dropped = min(max(exact.width - design.real_product.width // 2 - TYPICAL_EXTRA_BITS, 0), exact.width - 2)
+            dropped = min(
+                max(exact.width - design.real_product.width // 2 - TYPICAL_EXTRA_BITS, 0),
+                exact.width - 2,
+            )
             typical = replace(design, product_fraction=exact.fraction - max(dropped, 0))
             first = builder.built_best(typical, float((y.shares + w.shares).max()))
             families["vp" if design.uses_vp else "fxp"][first] = design, y.shares + w.shares
     return {
-        family: front([c for first in front(list(found), NEAR_FRONT) for c in builder.with_cuts(*found[first])], 1.04)
+        family: front(
+            [
+                c
+                for first in front(list(found), NEAR_FRONT)
+                for c in builder.with_cuts(*found[first])
+            ],
+            1.04,
+        )
         for family, found in families.items()
     }
 
@@ -142,11 +182,23 @@ def _promising(choices: Sequence[Choice]) -> list[Choice]:
 
     def size(choice: Choice) -> tuple[int, ...]:
         vp = choice.operand.at_multiplier
-        return vp.width, vp.index_bits, vp.exponents[0] - vp.exponents[-1], vp.width - vp.exponents[-1]
+        return (
+            vp.width,
+            vp.index_bits,
+            vp.exponents[0] - vp.exponents[-1],
+            vp.width - vp.exponents[-1],
+        )
 
     def beats(one: Choice, other: Choice) -> bool:
-        same_style = not one.operand.vp or (one.operand.rounding, one.operand.shared) == (other.operand.rounding, other.operand.shared)
+        same_style = not one.operand.vp or (one.operand.rounding, one.operand.shared) == (
+            other.operand.rounding,
+            other.operand.shared,
+        )
         no_larger = all(a <= b for a, b in zip(size(one), size(other), strict=True))
         return same_style and no_larger and one.shares.max() < other.shares.max() + SHARES[0] / 2
 
-    return [c for c in choices if not any(size(other) != size(c) and beats(other, c) for other in choices)]
+    return [
+        c
+        for c in choices
+        if not any(size(other) != size(c) and beats(other, c) for other in choices)
+    ]

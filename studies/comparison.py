@@ -7,7 +7,9 @@ from varpoint.studies.plots import Result
 
 AGREES_WITHIN = 0.05
 VISIBLE_LOSS_DB = 0.15
-NO_WIRES = "These figures come before layout, with no wires, glitches or clock tree, on another library."
+NO_WIRES = (
+    "These figures come before layout, with no wires, glitches or clock tree, on another library."
+)
 
 
 class Row(NamedTuple):
@@ -19,11 +21,17 @@ class Row(NamedTuple):
 
 
 def _differs(measured: Iterable[float], paper: Iterable[float]) -> bool:
-    return any(abs(ours / theirs - 1) > AGREES_WITHIN for ours, theirs in zip(measured, paper, strict=True))
+    return any(
+        abs(ours / theirs - 1) > AGREES_WITHIN for ours, theirs in zip(measured, paper, strict=True)
+    )
 
 
-def _row(result: str, paper: str, pairs: list[tuple[float, float]], measured: str, command: str, why: str) -> Row:
-    return Row(result, paper, measured, command, why if _differs(*zip(*pairs, strict=True)) else None)
+def _row(
+    result: str, paper: str, pairs: list[tuple[float, float]], measured: str, command: str, why: str
+) -> Row:
+    return Row(
+        result, paper, measured, command, why if _differs(*zip(*pairs, strict=True)) else None
+    )
 
 
 def _loss(result: Result) -> str:
@@ -34,25 +42,45 @@ def comparison(report: Result, flags: Mapping[str, str]) -> list[Row]:
     """`flags` holds the command-line words for "los" and for the "library"."""
     area = {name: result["area"] for name, result in report["area"].items()}
     rms = {name: result["breakdown"]["rm"] for name, result in report["area"].items()}
-    power: dict[Any, Result] = {(p["design"], p["scenario"], p["power_saving"]): p for p in report["power"]}
+    power: dict[Any, Result] = {
+        (p["design"], p["scenario"], p["power_saving"]): p for p in report["power"]
+    }
     link, los, library = report["link"], flags["los"], flags["library"]
 
     def power_ratio(one: str, other: str, saving: bool = False) -> float:
-        return float(power[one, "los", saving]["power_mw"] / power[other, "los", saving]["power_mw"])
+        return float(
+            power[one, "los", saving]["power_mw"] / power[other, "los", saving]["power_mw"]
+        )
 
     def area_row(result: str, one: str, other: str, paper: float, why: str) -> Row:
         ratio = area[one] / area[other]
-        return _row(result, f"{paper:.2f}", [(ratio, paper)], f"{ratio:.2f}", f"varpoint synth {other} {one}{library}", why)
+        return _row(
+            result,
+            f"{paper:.2f}",
+            [(ratio, paper)],
+            f"{ratio:.2f}",
+            f"varpoint synth {other} {one}{library}",
+            why,
+        )
 
     def losses(names: tuple[str, ...]) -> str:
-        found = (f"{name} {' / '.join(_loss(link[s]['ber']['designs'][name]) for s in link)}" for name in names)
-        return f"loss in dB at BER {link['los']['ber']['target']:g}, LoS / non-LoS: {', '.join(found)}"
+        found = (
+            f"{name} {' / '.join(_loss(link[s]['ber']['designs'][name]) for s in link)}"
+            for name in names
+        )
+        return (
+            f"loss in dB at BER {link['los']['ber']['target']:g}, LoS / non-LoS: {', '.join(found)}"
+        )
 
     gap = link["los"]["nmse"]["gap_bits"]
     presets = ("a-fxp", "b-fxp", "b-vp")
-    found = [link[scenario]["ber"]["designs"][name]["loss_db"] for scenario in link for name in presets]
+    found = [
+        link[scenario]["ber"]["designs"][name]["loss_db"] for scenario in link for name in presets
+    ]
     rm_area, rm_ratio = rms["b-fxp"] / area["b-fxp"], rms["b-vp"] / rms["b-fxp"]
-    rm_power = [p["breakdown"]["rm"] / p["power_mw"] for p in power.values() if p["design"] == "b-fxp"]
+    rm_power = [
+        p["breakdown"]["rm"] / p["power_mw"] for p in power.values() if p["design"] == "b-fxp"
+    ]
     saving, always = power_ratio("b-vp", "b-fxp", True), power_ratio("b-vp", "b-fxp")
     float_area, float_power = area["cmac-flp"] / area["cmac-vp"], power_ratio("cmac-flp", "cmac-vp")
     tight = report["tight_clock"]
@@ -71,7 +99,9 @@ def comparison(report: Result, flags: Mapping[str, str]) -> list[Row]:
             "no visible gap",
             losses(presets),
             f"varpoint ber {' '.join(presets)}{los}",
-            None if all(loss is not None and loss < VISIBLE_LOSS_DB for loss in found) else "A loss is visible here, or could not be measured; the BER section has the curves.",
+            None
+            if all(loss is not None and loss < VISIBLE_LOSS_DB for loss in found)
+            else "A loss is visible here, or could not be measured; the BER section has the curves.",
         ),
         area_row(
             "Area, B-FXP / A-FXP",
@@ -96,7 +126,13 @@ def comparison(report: Result, flags: Mapping[str, str]) -> list[Row]:
             f"varpoint synth b-fxp b-vp{library}",
             "Multipliers that are mapped for area follow their count of partial products, 7 × 7 against 9 × 12, or 0.45. The paper's are sized for 1 GHz.",
         ),
-        area_row("Area, B-VP / B-FXP", "b-vp", "b-fxp", 0.80, f"The RMs shrink by another share than the paper's. {NO_WIRES}"),
+        area_row(
+            "Area, B-VP / B-FXP",
+            "b-vp",
+            "b-fxp",
+            0.80,
+            f"The RMs shrink by another share than the paper's. {NO_WIRES}",
+        ),
         _row(
             "Power, B-VP / B-FXP, with and without power saving",
             "0.90, 0.86",
@@ -113,7 +149,11 @@ def comparison(report: Result, flags: Mapping[str, str]) -> list[Row]:
             f"varpoint power cmac-vp cmac-flp{los}{library}",
             f"The float's price depends on the clock. At the {tight['clock_ns']:g} ns that the VP array meets, the float array takes "
             f"{tight_float['area'] / tight['area']['cmac-vp']['area']:.2f} times its area"
-            + ("." if tight_float["meets_clock"] else f", and still needs {tight_float['critical_path_ns']:.1f} ns."),
+            + (
+                "."
+                if tight_float["meets_clock"]
+                else f", and still needs {tight_float['critical_path_ns']:.1f} ns."
+            ),
         ),
         Row(
             "B-VP-OPT / B-FXP: area; power",
@@ -127,5 +167,10 @@ def comparison(report: Result, flags: Mapping[str, str]) -> list[Row]:
             f"{area['b-vp-opt'] / area['b-fxp-opt']:.2f}; {power_ratio('b-vp-opt', 'b-fxp-opt'):.2f}",
             f"varpoint power b-fxp-opt b-vp-opt{los}{library}",
         ),
-        Row("BER of the searched presets", "not in the paper", losses(("b-fxp-opt", "b-vp-opt")), f"varpoint ber b-fxp-opt b-vp-opt{los}"),
+        Row(
+            "BER of the searched presets",
+            "not in the paper",
+            losses(("b-fxp-opt", "b-vp-opt")),
+            f"varpoint ber b-fxp-opt b-vp-opt{los}",
+        ),
     ]

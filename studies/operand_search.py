@@ -41,7 +41,9 @@ def signals(scenes: Sequence[Scene], scales_w: bool) -> tuple[Signal, Signal]:
         for number, (w, y, sensitivity) in enumerate(scenes):
             if key == "y":
                 own = y
-                cost = np.einsum("nu,nub->nb", sensitivity, (w**2).sum(axis=-1))[:, None] / y.shape[1]
+                cost = (
+                    np.einsum("nu,nub->nb", sensitivity, (w**2).sum(axis=-1))[:, None] / y.shape[1]
+                )
             else:
                 own, cost = w, sensitivity[..., None] * (y**2).sum(axis=-1).mean(axis=1)[:, None]
             cost = np.broadcast_to(cost, own.shape[:-1]).ravel()
@@ -49,21 +51,24 @@ def signals(scenes: Sequence[Scene], scales_w: bool) -> tuple[Signal, Signal]:
             size = (own**2).sum(axis=-1)
             chance = cost * (size + size @ cost / cost.sum())
             chance /= chance.sum()
-            chosen, times = np.unique(rng_for(number).choice(len(own), ENTRIES, p=chance), return_counts=True)
+            chosen, times = np.unique(
+                rng_for(number).choice(len(own), ENTRIES, p=chance), return_counts=True
+            )
             values.append(own[chosen])
-            weights.append(np.eye(len(scenes))[number, :, None] * (cost[chosen] * times / chance[chosen] / ENTRIES))
+            weights.append(
+                np.eye(len(scenes))[number, :, None]
+                * (cost[chosen] * times / chance[chosen] / ENTRIES)
+            )
             peak = max(peak, float(np.abs(own).max()))
-        drawn.append(Signal(np.concatenate(values), np.hstack(weights), peak, scales_w and key == "w"))
+        drawn.append(
+            Signal(np.concatenate(values), np.hstack(weights), peak, scales_w and key == "w")
+        )
     return drawn[0], drawn[1]
 
 
-def at_port(values: Floats, port: FXP, scaled: bool) -> Floats:
-    """`values` in steps of the port, before rounding."""
-    return values * (port.raw_range[1] if scaled else 1 / port.step)
-
-
-def _shares(signal: Signal, port: FXP, squared_steps: Floats) -> Floats:
-    return np.asarray(signal.weights * squared_steps / at_port(np.ones(1), port, signal.scaled_to_port) ** 2)
+def port_gain(operand: Operand, scaled: bool) -> float:
+    """Steps of the port for each unit of a signal."""
+    return operand.raw_peak if scaled else 1 / operand.port.step
 
 
 def fixed_choices(signal: Signal) -> list[Choice]:
@@ -72,9 +77,10 @@ def fixed_choices(signal: Signal) -> list[Choice]:
     for integer_bits in range(top, top - (1 if signal.scaled_to_port else 5), -1):
         for width in range(2, WIDEST_PORT + 1):
             port = FXP(width, width - 1 - integer_bits)
-            exact = at_port(signal.values, port, signal.scaled_to_port)
+            gain = port_gain(Operand(port), signal.scaled_to_port)
+            exact = signal.values * gain
             errors = ((FXP(width, 0).encode(exact) - exact) ** 2).sum(axis=-1)
-            choices.append(Choice(Operand(port), _shares(signal, port, errors).sum(axis=1)))
+            choices.append(Choice(Operand(port), signal.weights @ errors / gain**2))
             if choices[-1].shares.max() < SHARES[0] / 4:
                 break
     return [choice for choice in choices if choice.shares.max() <= SHARES[1]]
@@ -98,23 +104,31 @@ def best_lists(cost: Floats, length: int) -> Iterator[list[int]]:
     tails = {s: (float(below[s, -1] - below[s, s]), list[int]()) for s in range(count)}
     for remaining in range(1, length):
         tails = {
-            s: min((below[t, t] - below[t, s] + tails[t][0], [t, *tails[t][1]]) for t in tails if t > s)
+            s: min(
+                (below[t, t] - below[t, s] + tails[t][0], [t, *tails[t][1]]) for t in tails if t > s
+            )
             for s in range(count - remaining)
         }
     return ([first, *rest] for first, (_, rest) in tails.items())
 
 
-def _histogram(signal: Signal, port: FXP, width: int, rounding: Literal["floor", "nearest"], shared: bool) -> Floats:
+def _histogram(
+    signal: Signal, port: FXP, width: int, rounding: Literal["floor", "nearest"], shared: bool
+) -> Floats:
     """`best_lists`' costs, for each scene."""
-    exact = at_port(signal.values, port, signal.scaled_to_port).T.copy()
+    coarsest = VP(width, [port.fraction - port.width + width])
+    gain = port_gain(Operand(port, coarsest, rounding), signal.scaled_to_port)
+    exact = signal.values.T * gain
     raw, shifts = FXP(port.width, 0).encode(exact), range(port.width - width + 1)
     converted = [rescale(raw, -shift, width, rounding) for shift in shifts]
     first_fit = sum((~fits for _, fits in converted), np.zeros_like(raw))
     first_fit = np.broadcast_to(first_fit.max(axis=0), raw.shape) if shared else first_fit
     rows = []
     for shift, (significand, _) in enumerate(converted):
-        costs = _shares(signal, port, ((significand * 2.0**shift - exact) ** 2)[:, None]).swapaxes(0, 1)
-        rows.append([np.bincount(first_fit.ravel(), scene.ravel(), len(shifts) + 1) for scene in costs])
+        costs = signal.weights[:, None] * ((significand * 2.0**shift - exact) / gain) ** 2
+        rows.append(
+            [np.bincount(first_fit.ravel(), scene.ravel(), len(shifts) + 1) for scene in costs]
+        )
     return np.array(rows).swapaxes(0, 1)
 
 
@@ -125,11 +139,20 @@ def vp_choices(task: tuple[Signal, FXP]) -> list[Choice]:
     for rounding, shared in itertools.product(roundings, (False, True)[: signal.values.shape[-1]]):
         for width in range(port.width - 1, 1, -1):
             costs, before = _histogram(signal, port, width, rounding, shared), len(choices)
-            for shifts in (s for length in LIST_LENGTHS for s in best_lists(costs.sum(axis=0), min(length, costs.shape[1]))):
+            for shifts in (
+                s
+                for length in LIST_LENGTHS
+                for s in best_lists(costs.sum(axis=0), min(length, costs.shape[1]))
+            ):
                 first_fits = np.arange(costs.shape[2])
-                taken = np.take(shifts, np.minimum(np.searchsorted(shifts, first_fits), len(shifts) - 1))
+                taken = np.take(
+                    shifts, np.minimum(np.searchsorted(shifts, first_fits), len(shifts) - 1)
+                )
                 shares = costs[:, taken, first_fits].sum(axis=1)
-                if shares.max() <= SHARES[1]:
+                # W's scale follows the last entry, and the histogram is for the coarsest.
+                if shares.max() <= SHARES[1] and (
+                    shifts[-1] == port.width - width or not signal.scaled_to_port
+                ):
                     vp = VP(width, [port.fraction - shift for shift in shifts])
                     choices.append(Choice(Operand(port, vp, rounding, shared), shares))
             if len(choices) == before:
@@ -140,8 +163,12 @@ def vp_choices(task: tuple[Signal, FXP]) -> list[Choice]:
 def distinct(choices: Sequence[Choice]) -> list[Choice]:
     """The best choice of each shape that costs the same in a lane. A port bit costs a little too."""
     best: dict[object, Choice] = {}
-    for choice in sorted(choices, key=lambda c: (c.shares.max() + 0.02 * c.operand.port.width, str(c.operand))):
+    for choice in sorted(
+        choices, key=lambda c: (c.shares.max() + 0.02 * c.operand.port.width, str(c.operand))
+    ):
         operand, vp = choice.operand, choice.operand.at_multiplier
         reach, span = vp.width - vp.exponents[-1], vp.exponents[0] - vp.exponents[-1]
-        best.setdefault((vp.width, vp.index_bits, span, reach, operand.rounding, operand.shared), choice)
+        best.setdefault(
+            (vp.width, vp.index_bits, span, reach, operand.rounding, operand.shared), choice
+        )
     return list(best.values())

@@ -152,16 +152,33 @@ def floats_plot(result: Result) -> Figure:
 
 def search_plot(result: Result) -> Figure:
     figure, (axes,) = new_figure(width=7.2)
-    for (family, name), colour in zip((("vp", "VP"), ("fxp", "fixed point")), COLOURS, strict=False):
+    for (family, name), colour in zip(
+        (("vp", "VP"), ("fxp", "fixed point")), COLOURS, strict=False
+    ):
         points = result["fronts"][family]
-        predicted = [point["predicted_db"] for point in points], [point["estimated_area"] for point in points]
+        predicted = (
+            [point["predicted_db"] for point in points],
+            [point["estimated_area"] for point in points],
+        )
         axes.plot(*predicted, drawstyle="steps-pre", color=colour, label=f"{name}: estimated front")
-        for met, marker, label in ((True, "o", "confirmed, synthesized"), (False, "x", "not confirmed")):
-            tried = [f for f in result["finalists"][family] if f["meets_budget"] == met and f["upper_db"] is not None]
-            measured = [f["measured_db"] for f in tried], [f.get("area", f["estimated_area"]) for f in tried]
+        for met, marker, label in (
+            (True, "o", "confirmed, synthesized"),
+            (False, "x", "not confirmed"),
+        ):
+            tried = [
+                f
+                for f in result["finalists"][family]
+                if f["meets_budget"] == met and f["upper_db"] is not None
+            ]
+            measured = (
+                [f["measured_db"] for f in tried],
+                [f.get("area", f["estimated_area"]) for f in tried],
+            )
             above = [[0] * len(tried), [max(f["upper_db"] - f["measured_db"], 0) for f in tried]]
             if tried:
-                axes.errorbar(*measured, xerr=above, fmt=marker, color=colour, label=f"{name}: {label}")
+                axes.errorbar(
+                    *measured, xerr=above, fmt=marker, color=colour, label=f"{name}: {label}"
+                )
     axes.axvline(result["budget_db"], color="k", linestyle=":", label="budget")
     axes.set(
         xlabel=f"{result['metric'][0].upper()}{result['metric'][1:]} (dB); bars reach the top of the 95% interval",

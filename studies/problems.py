@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from varpoint.models.channels import StoredChannels, rng_for
+from varpoint.models.channels import rng_for
 from varpoint.models.errors import InputError
 from varpoint.models.integers import Floats
 from varpoint.models.matrix import Y_RMS, from_parts, to_parts
@@ -84,7 +84,9 @@ class LinkProblem(Problem):
             raise InputError(f"--channels: all must have one size, but they have {sorted(sizes)}")
         for link in self.links:
             if link.drops < 4:
-                raise InputError(f"{link.channels.label} gives {link.drops} drops; a search needs at least 4, as it holds half out")
+                raise InputError(
+                    f"{link.channels.label} gives {link.drops} drops; a search needs at least 4, as it holds half out"
+                )
 
     @property
     def design_keys(self) -> dict[str, Any]:
@@ -123,7 +125,13 @@ class LinkProblem(Problem):
                 weight = distance * np.exp(-(distance**2) / 2) / variance
                 slope += float((weight * (variance - lower)).sum()) / SLOPE_STEP_DB
                 gain = w_gain * y_gain * at.bias[:, 0]
-                pieces.append((w * w_gain[..., None, None], to_parts(at.y(self.domain), 2) * y_gain, weight / gain**2))
+                pieces.append(
+                    (
+                        w * w_gain[..., None, None],
+                        to_parts(at.y(self.domain), 2) * y_gain,
+                        weight / gain**2,
+                    )
+                )
         w, y, weights = (np.concatenate(arrays) for arrays in zip(*pieces, strict=True))
         return Scene(w, y, weights / (slope * self.budget))
 
@@ -131,12 +139,23 @@ class LinkProblem(Problem):
         figures = []
         for link in self.links:
             held_out = replace(link, first_drop=link.drops // 2, drops=link.drops - link.drops // 2)
-            curves = ber(held_out, {design.name: Contender(design)}, self.target, None, workers, CONFIRMING_OFFSETS)
+            curves = ber(
+                held_out,
+                {design.name: Contender(design)},
+                self.target,
+                None,
+                workers,
+                CONFIRMING_OFFSETS,
+            )
             if curves["float_snr_db"] is None:
-                raise InputError(f"{link.channels.label}: floating point gives nothing to compare with: {curves['float_note']}")
+                raise InputError(
+                    f"{link.channels.label}: floating point gives nothing to compare with: {curves['float_note']}"
+                )
             result = curves["designs"][design.name]
             upper = (result["loss_interval_db"] or (None, None))[1]
-            figures.append({"data": link.channels.label, "value_db": result["loss_db"], "upper_db": upper})
+            figures.append(
+                {"data": link.channels.label, "value_db": result["loss_db"], "upper_db": upper}
+            )
         return figures
 
 
@@ -153,7 +172,9 @@ class SampleProblem(Problem):
 
     def __post_init__(self) -> None:
         if self.samples.y.shape[0] * self.samples.y.shape[1] < 4:
-            raise InputError(f"{self.label}: a search needs at least 4 input vectors, as it holds half out")
+            raise InputError(
+                f"{self.label}: a search needs at least 4 input vectors, as it holds half out"
+            )
 
     def _half(self, second: bool) -> Samples:
         w, y = self.samples.w, self.samples.y
@@ -180,7 +201,9 @@ class SampleProblem(Problem):
         half = self._half(False)
         energy = np.sum(np.abs(half.y @ half.w.mT) ** 2) / half.y.shape[1]
         if not energy:
-            raise InputError(f"{self.label}: every product in the first half of the samples is zero")
+            raise InputError(
+                f"{self.label}: every product in the first half of the samples is zero"
+            )
         sensitivity = np.full(half.w.shape[:2], 1 / (energy * 10 ** (self.budget / 10)))
         return [Scene(*half.parts(1 + self.samples.is_complex), sensitivity)]
 
@@ -191,9 +214,14 @@ class SampleProblem(Problem):
         results = from_parts(design.predict(w, y) * design.output_format.step)
         # The unit that is resampled is the one that was split.
         axes = (0, 2) if self.samples.y.shape[1] > 1 else (1, 2)
-        error, signal = (np.sum(np.abs(values) ** 2, axis=axes) for values in (results - exact, exact))
+        error, signal = (
+            np.sum(np.abs(values) ** 2, axis=axes) for values in (results - exact, exact)
+        )
         rng = rng_for(self.seed)
         draws = (rng.integers(len(error), size=len(error)) for _ in range(400))
-        ratios = [error[chosen].sum() / max(signal[chosen].sum(), 1e-300) for chosen in (slice(None), *draws)]
+        ratios = [
+            error[chosen].sum() / max(signal[chosen].sum(), 1e-300)
+            for chosen in (slice(None), *draws)
+        ]
         value, upper = 10 * np.log10(np.maximum([ratios[0], np.quantile(ratios[1:], 0.975)], 1e-30))
         return [{"data": self.label, "value_db": float(value), "upper_db": float(upper)}]

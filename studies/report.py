@@ -40,15 +40,25 @@ class Report:
 
     def __post_init__(self) -> None:
         self.library.check_for_power()
-        self.designs: dict[str, MatrixDesign] = {name: load_matrix_design(name) for name in EQUALIZERS + ARRAYS}
+        self.designs: dict[str, MatrixDesign] = {
+            name: load_matrix_design(name) for name in EQUALIZERS + ARRAYS
+        }
         if self.quick:
-            self.designs = {name: design.resized(*QUICK_SIZE) for name, design in self.designs.items()}
+            self.designs = {
+                name: design.resized(*QUICK_SIZE) for name, design in self.designs.items()
+            }
         size = self.designs["b-vp"].antennas, self.designs["b-vp"].users
-        self.channels = {name: source.open(*size, self.seed) for name, source in self.sources.items()}
+        self.channels = {
+            name: source.open(*size, self.seed) for name, source in self.sources.items()
+        }
 
     def _link(self, scenario: str) -> Link:
         channels = self.channels[scenario]
-        size = (min(QUICK_DROPS, channels.available or QUICK_DROPS), QUICK_VECTORS) if self.quick else usual_size(channels, None, None)
+        size = (
+            (min(QUICK_DROPS, channels.available or QUICK_DROPS), QUICK_VECTORS)
+            if self.quick
+            else usual_size(channels, None, None)
+        )
         return Link(channels, *size, self.seed)
 
     def _link_results(self, scenario: str) -> dict[str, Any]:
@@ -64,32 +74,56 @@ class Report:
             "ber_power_saving": ber(link, saving, target, offsets=CROSSING_OFFSETS),
         }
         if scenario == "los":
-            results |= {"densities": densities(single), "floats": float_sweep(link, designs["b-vp"], target)}
+            results |= {
+                "densities": densities(single),
+                "floats": float_sweep(link, designs["b-vp"], target),
+            }
         return results
 
     def _power(self, case: tuple[str, str, bool]) -> dict[str, Any]:
         name, scenario, saving = case
         design = self.designs[name]
         traffic = channel_traffic(design, self.channels[scenario], self.seed)
-        result = measure_power(design, self.library, self.clock_ns, traffic, design.thresholds() if saving else NO_MUTING)
+        result = measure_power(
+            design,
+            self.library,
+            self.clock_ns,
+            traffic,
+            design.thresholds() if saving else NO_MUTING,
+        )
         return {"design": name, "scenario": scenario, "power_saving": saving, **result}
 
     def _cached_link_results(self, scenario: str) -> Any:
-        key = (self._link(scenario).fingerprint(), self.designs, self.quick, source_digest("models", "studies"))
+        key = (
+            self._link(scenario).fingerprint(),
+            self.designs,
+            self.quick,
+            source_digest("models", "studies"),
+        )
         return cached_json("link", key, lambda: self._link_results(scenario))
 
     def run(self) -> dict[str, Any]:
         link = {scenario: self._cached_link_results(scenario) for scenario in self.sources}
         if best := link["los"]["floats"]["smallest"]:
-            widths = (best[key] for key in ("exponent_bits", "mantissa_bits", "bias", "y_scale_log2"))
+            widths = (
+                best[key] for key in ("exponent_bits", "mantissa_bits", "bias", "y_scale_log2")
+            )
             self.designs[SMALLEST_FLOAT] = float_array(self.designs["cmac-flp"], *widths)
-        found = in_parallel(lambda design: synthesize(design, self.library, self.clock_ns), self.designs.values())
+        found = in_parallel(
+            lambda design: synthesize(design, self.library, self.clock_ns), self.designs.values()
+        )
         area = dict(zip(self.designs, found, strict=True))
         cases = itertools.product(self.designs, self.sources, (False, True))
-        power = list(in_parallel(self._power, [case for case in cases if self.designs[case[0]].cspade or not case[2]]))
+        power = list(
+            in_parallel(
+                self._power, [case for case in cases if self.designs[case[0]].cspade or not case[2]]
+            )
+        )
         # The float array has the longer path, so its price depends on the clock.
         tight_ns = math.ceil(10 * area["cmac-vp"]["critical_path_ns"]) / 10
-        tight = in_parallel(lambda name: synthesize(self.designs[name], self.library, tight_ns), ARRAYS)
+        tight = in_parallel(
+            lambda name: synthesize(self.designs[name], self.library, tight_ns), ARRAYS
+        )
         return {
             "library": self.library.name,
             "area_unit": self.library.area_unit,
@@ -97,7 +131,9 @@ class Report:
             "seed": self.seed,
             "quick": self.quick,
             "channels": {scenario: channels.label for scenario, channels in self.channels.items()},
-            "built_in_channels": [s for s, channels in self.channels.items() if channels.available is None],
+            "built_in_channels": [
+                s for s, channels in self.channels.items() if channels.available is None
+            ],
             "designs": {name: design.summary for name, design in self.designs.items()},
             "link": link,
             "area": area,

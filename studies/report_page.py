@@ -16,7 +16,13 @@ from varpoint.synth.netlist import GROUP_TITLES
 SCENARIO_TITLES = {"los": "LoS", "nlos": "non-LoS"}
 
 
-def _stacked_bars(axes: Axes, labels: Sequence[str], results: Sequence[Result], reference: float, scale: float = 1.0) -> None:
+def _stacked_bars(
+    axes: Axes,
+    labels: Sequence[str],
+    results: Sequence[Result],
+    reference: float,
+    scale: float = 1.0,
+) -> None:
     """Each bar is topped by its ratio to `reference`."""
     tops = [0.0] * len(results)
     for (group, title), colour in zip(GROUP_TITLES.items(), plots.COLOURS, strict=False):
@@ -31,26 +37,58 @@ def _stacked_bars(axes: Axes, labels: Sequence[str], results: Sequence[Result], 
 
 def _area_bars(axes: Axes, report: Result, names: Sequence[str], reference: str) -> None:
     results = [report["area"][name] for name in names]
-    labels = [name + "\nmisses the clock" * (not result["meets_clock"]) for name, result in zip(names, results, strict=True)]
+    labels = [
+        name + "\nmisses the clock" * (not result["meets_clock"])
+        for name, result in zip(names, results, strict=True)
+    ]
     is_metric = report["area_unit"] == "um^2"
-    _stacked_bars(axes, labels, results, report["area"][reference]["area"], 1e-6 if is_metric else 1e-3)
+    _stacked_bars(
+        axes, labels, results, report["area"][reference]["area"], 1e-6 if is_metric else 1e-3
+    )
     axes.set_ylabel("Area (mm²)" if is_metric else "Area (thousand gate equivalents)")
 
 
-def _power_bars(axes: Axes, report: Result, names: Sequence[str], reference: str, scenario: str, both: bool = True) -> None:
-    results = [p for p in report["power"] if p["design"] in names and p["scenario"] == scenario and (both or not p["power_saving"])]
-    labels = [p["design"].replace("-opt", "\n-opt" if both else "-opt") + "\n+ PS" * p["power_saving"] for p in results]
-    _stacked_bars(axes, labels, results, next(p["power_mw"] for p in results if p["design"] == reference))
+def _power_bars(
+    axes: Axes,
+    report: Result,
+    names: Sequence[str],
+    reference: str,
+    scenario: str,
+    both: bool = True,
+) -> None:
+    results = [
+        p
+        for p in report["power"]
+        if p["design"] in names and p["scenario"] == scenario and (both or not p["power_saving"])
+    ]
+    labels = [
+        p["design"].replace("-opt", "\n-opt" if both else "-opt") + "\n+ PS" * p["power_saving"]
+        for p in results
+    ]
+    _stacked_bars(
+        axes, labels, results, next(p["power_mw"] for p in results if p["design"] == reference)
+    )
     axes.set_ylabel(f"Power on {SCENARIO_TITLES[scenario]} (mW)")
 
 
 def _finished(figure: Figure, report: Result, reference: str) -> Figure:
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
-    figure.suptitle(plain(f"{report['library']}, {report['clock_ns']:g} ns; the numbers are ratios to {reference}"))
+    figure.legend(
+        *figure.axes[0].get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=4,
+        frameon=False,
+    )
+    figure.suptitle(
+        plain(
+            f"{report['library']}, {report['clock_ns']:g} ns; the numbers are ratios to {reference}"
+        )
+    )
     return figure
 
 
-def overview_plot(report: Result, names: Sequence[str] = EQUALIZERS, reference: str = "b-fxp") -> Figure:
+def overview_plot(
+    report: Result, names: Sequence[str] = EQUALIZERS, reference: str = "b-fxp"
+) -> Figure:
     figure, (left, right) = new_figure(2, 9.5)
     _area_bars(left, report, names, reference)
     _power_bars(right, report, names, reference, "los", both=False)
@@ -77,5 +115,15 @@ def report_page(report: Result) -> str:
         **{f"nmse_{scenario}": plots.nmse_plot(link[scenario]["nmse"]) for scenario in link},
         **{f"ber_{scenario}": plots.ber_plot(link[scenario]["ber"]) for scenario in link},
     }
-    images = {name: base64.b64encode(plots.png(figure)).decode() for name, figure in figures.items()}
-    return render("studies", "report.html", r=report, images=images, titles=SCENARIO_TITLES, groups=GROUP_TITLES, Recipe=Recipe)
+    images = {
+        name: base64.b64encode(plots.png(figure)).decode() for name, figure in figures.items()
+    }
+    return render(
+        "studies",
+        "report.html",
+        r=report,
+        images=images,
+        titles=SCENARIO_TITLES,
+        groups=GROUP_TITLES,
+        Recipe=Recipe,
+    )

@@ -6,6 +6,7 @@ from typing import Any
 
 from varpoint.generator.design_file import design_text, parse_design
 from varpoint.generator.kinds import rtl_of
+from varpoint.models.datapath import CM_OPTIONS
 from varpoint.models.errors import CheckError
 from varpoint.models.mvm import Mvm
 from varpoint.studies.candidates import Candidate, front, ranked_candidates
@@ -28,9 +29,14 @@ RTL_VECTORS = 2000
 
 
 def describe(design: Mvm) -> str:
-    options = [key for key in ("shared_exponent", "three_multipliers", "recode_weights") if getattr(design, key)]
+    options = [key for key in ("shared_exponent", *CM_OPTIONS) if getattr(design, key)]
     options += ["nearest"] * (design.rounding == "nearest")
-    return ", ".join([f"{design.y_vp or design.y} x {design.w_vp or design.w} -> {design.product_format}", *options])
+    return ", ".join(
+        [
+            f"{design.y_vp or design.y} x {design.w_vp or design.w} -> {design.product_format}",
+            *options,
+        ]
+    )
 
 
 @dataclass
@@ -41,27 +47,45 @@ class Search:
     workers: Workers
 
     def _key(self, *more: object) -> object:
-        return self.problem.fingerprint, source_digest("models", "studies", "synth", "generator"), more
+        return (
+            self.problem.fingerprint,
+            source_digest("models", "studies", "synth", "generator"),
+            more,
+        )
 
     def _candidates(self) -> dict[str, list[Candidate]]:
         def rank() -> dict[str, Any]:
-            found = ranked_candidates(self.problem, Prices.of(self.library), self.clock_ns, self.workers)
-            return {family: [(design_text(c.design), c.area, c.share) for c in members] for family, members in found.items()}
+            found = ranked_candidates(
+                self.problem, Prices.of(self.library), self.clock_ns, self.workers
+            )
+            return {
+                family: [(design_text(c.design), c.area, c.share) for c in members]
+                for family, members in found.items()
+            }
 
         def revived(text: str, area: float, share: float) -> Candidate:
             design = parse_design(text)
             assert isinstance(design, Mvm)
             return Candidate(design, area, share)
 
-        saved = cached_json("candidates", self._key(self.problem.budget, self.library.key, self.clock_ns), rank)
-        return {family: [revived(*member) for member in members] for family, members in saved.items()}
+        saved = cached_json(
+            "candidates", self._key(self.problem.budget, self.library.key, self.clock_ns), rank
+        )
+        return {
+            family: [revived(*member) for member in members] for family, members in saved.items()
+        }
 
     def _confirm(self, candidate: Candidate) -> dict[str, Any]:
         """The budget is met only if the top of each 95% interval is within it."""
         design = candidate.design
         say(f"Confirming {describe(design)}")
-        figures = cached_json("confirmed", self._key(design), lambda: self.problem.measure(design, self.workers))
-        worst, upper = (None if None in (values := [f[key] for f in figures]) else max(values) for key in ("value_db", "upper_db"))
+        figures = cached_json(
+            "confirmed", self._key(design), lambda: self.problem.measure(design, self.workers)
+        )
+        worst, upper = (
+            None if None in (values := [f[key] for f in figures]) else max(values)
+            for key in ("value_db", "upper_db")
+        )
         return {
             "design": design,
             "description": describe(design),
@@ -82,12 +106,20 @@ class Search:
             tried.append(self._confirm(candidate))
             if tried[-1]["meets_budget"]:
                 operands = (candidate.design.y_operand, candidate.design.w_operand)
-                rivals = (c for c in candidates if c.share <= limit and (c.design.y_operand, c.design.w_operand) != operands)
+                rivals = (
+                    c
+                    for c in candidates
+                    if c.share <= limit and (c.design.y_operand, c.design.w_operand) != operands
+                )
                 if (rival := next(rivals, None)) and rival.area < 1.04 * candidate.area:
                     tried.append(self._confirm(rival))
                 break
             # The further it missed, the further the next try goes.
-            missed_by = self.problem.share_of(tried[-1]["upper_db"]) if tried[-1]["upper_db"] is not None else 2.0
+            missed_by = (
+                self.problem.share_of(tried[-1]["upper_db"])
+                if tried[-1]["upper_db"] is not None
+                else 2.0
+            )
             limit = candidate.share * min(NEXT_SHARE, max(missed_by**-0.5, 0.5))
         return tried
 
@@ -111,12 +143,21 @@ class Search:
         scores = in_parallel(lambda d: run_batch(Plan(d, RTL_VECTORS), rtl_of(d)), designs.values())
         for finalist, score in zip(best.values(), scores, strict=True):
             if not score.passed:
-                raise CheckError(f"the RTL of {finalist['description']} fails: {score.first_mismatch}")
+                raise CheckError(
+                    f"the RTL of {finalist['description']} fails: {score.first_mismatch}"
+                )
             finalist["rtl_results_checked"] = score.checked
         for finalist in (f for members in finalists.values() for f in members):
             finalist["design"] = design_text(finalist["design"])
         fronts = {
-            family: [{"estimated_area": c.area, "predicted_db": self.problem.in_db(c.share), "description": describe(c.design)} for c in front(members)]
+            family: [
+                {
+                    "estimated_area": c.area,
+                    "predicted_db": self.problem.in_db(c.share),
+                    "description": describe(c.design),
+                }
+                for c in front(members)
+            ]
             for family, members in candidates.items()
         }
         result = {
@@ -125,8 +166,12 @@ class Search:
             "library": self.library.name,
             "area_unit": self.library.area_unit,
             "clock_ns": self.clock_ns,
-            "verdict": self._verdict({family: finalist["area"] for family, finalist in best.items()}, bool(confirmed)),
-            "best_area": {family: best[family]["area"] if family in best else None for family in FAMILIES},
+            "verdict": self._verdict(
+                {family: finalist["area"] for family, finalist in best.items()}, bool(confirmed)
+            ),
+            "best_area": {
+                family: best[family]["area"] if family in best else None for family in FAMILIES
+            },
             "finalists": finalists,
             "fronts": fronts,
         }

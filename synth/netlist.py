@@ -15,7 +15,12 @@ from varpoint.models.errors import CheckError, InputError
 from varpoint.models.integers import Array, Floats
 from varpoint.synth.cells import BUFFER, Cell, Library
 
-GROUP_TITLES: dict[Group, str] = {"rm": "RMs", "dotp": "rest of DOTPs", "converters": "converters", "other": "other"}
+GROUP_TITLES: dict[Group, str] = {
+    "rm": "RMs",
+    "dotp": "rest of DOTPs",
+    "converters": "converters",
+    "other": "other",
+}
 GROUPS = tuple(GROUP_TITLES)
 MAX_CELLS = 8_000_000
 # Nets 0 and 1 are the constants, in every module.
@@ -148,7 +153,9 @@ class Hierarchy:
 
     def _cell_count(self, name: str) -> int:
         kinds = Counter(instance.kind for instance in self.modules[name].instances)
-        return sum(n * (self._cell_count(kind) if kind in self.modules else 1) for kind, n in kinds.items())
+        return sum(
+            n * (self._cell_count(kind) if kind in self.modules else 1) for kind, n in kinds.items()
+        )
 
     def flatten(self) -> "Netlist":
         if (count := self._cell_count(self.top)) > MAX_CELLS:

@@ -71,7 +71,7 @@ def _multiplier_probes(design: Datapath, cm: str, w: Ints, y: Ints) -> Iterator[
     terms = {
         f"{cm}.term{design.suffixes[a]}{design.suffixes[b]}": (a, b)
         for a, b in itertools.product(range(design.parts), repeat=2)
-        if not design.three_multipliers
+        if not (design.three_multipliers or design.fused_products)
     }
     for term, (a, b) in terms.items():
         yield Probe("RM", Site(term + "_m" * bool(shifts_each), 2), product.width, y_m[a] * w_m[b])

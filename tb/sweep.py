@@ -110,6 +110,7 @@ def random_core(number: int, seed: int) -> Datapath:
         core,
         three_multipliers=can_share and bool(rng.random() < 0.5),
         recode_weights=can_recode and bool(rng.random() < 0.5),
+        fused_products=can_share and bool(rng.random() < 0.5),
     )
     for key in ("product_fraction", "sum_fraction"):
         exact = core.exact_product_format if key == "product_fraction" else core.sum_format

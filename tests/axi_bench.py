@@ -37,19 +37,30 @@ async def results_match_the_model(dut, stalls):
     )
     for end, share in zip((source, sink), stalls, strict=True):
         end.log.setLevel("WARNING")
-        end.set_pause_generator(map(lambda _, share=share: random.random() < share, itertools.count()))
+        end.set_pause_generator(
+            map(lambda _, share=share: random.random() < share, itertools.count())
+        )
     await ClockCycles(dut.clk_i, 2)
     dut.rst_ni.value = 1
     started = get_sim_time("ns")
 
-    groups = [(port.name.replace("_re", "{}"), port.width) for port in design.data_ports if "_re" in port.name]
+    groups = [
+        (port.name.replace("_re", "{}"), port.width)
+        for port in design.data_ports
+        if "_re" in port.name
+    ]
     entries = [design.read(beats, pattern).astype(container(width)) for pattern, width in groups]
     for clock in range(len(entries[0])):
         is_row = int(beats["lw_i"][clock, 0]) if "lw_i" in beats else None
-        await source.send(AxiStreamFrame(b"".join(values[clock].tobytes() for values in entries), tuser=is_row))
+        await source.send(
+            AxiStreamFrame(b"".join(values[clock].tobytes() for values in entries), tuser=is_row)
+        )
     for expected in design.predict(w, y, thresholds).reshape(100, -1):
         frame = await sink.recv()
-        assert np.frombuffer(frame.tdata, container(design.output_format.width)).tolist() == expected.tolist()
+        assert (
+            np.frombuffer(frame.tdata, container(design.output_format.width)).tolist()
+            == expected.tolist()
+        )
     if not any(stalls):
         assert (get_sim_time("ns") - started) / 10 <= len(entries[0]) + design.latency + 4
     await ClockCycles(dut.clk_i, 100)

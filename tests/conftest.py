@@ -13,7 +13,9 @@ os.environ.setdefault("VARPOINT_CACHE", str(Path(__file__).parent.parent / "buil
 os.environ.pop("DISPLAY", None)
 os.environ.pop("WAYLAND_DISPLAY", None)
 
-settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=150)
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=150
+)
 settings.load_profile("seeded")
 
 
@@ -53,7 +55,14 @@ class Cli:
 
     def __call__(self, *words, status=0, env=None, **options):
         command = [sys.executable, "-m", "varpoint.cli", *map(str, words)]
-        done = subprocess.run(command, cwd=self.folder, env=os.environ | (env or {}), capture_output=True, text=True, **options)
+        done = subprocess.run(
+            command,
+            cwd=self.folder,
+            env=os.environ | (env or {}),
+            capture_output=True,
+            text=True,
+            **options,
+        )
         assert "Traceback" not in done.stderr, done.stderr
         assert done.returncode == status, done.stdout + done.stderr
         return done

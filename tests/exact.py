@@ -16,12 +16,18 @@ def fxps(widest=64, fractions=exponents):
 
 def vps(widest=64, descending=False, entries=exponents):
     lists = st.lists(entries, min_size=1, max_size=8)
-    return st.builds(VP, st.integers(1, widest), lists.map(lambda f: sorted(f, reverse=True)) if descending else lists)
+    return st.builds(
+        VP,
+        st.integers(1, widest),
+        lists.map(lambda f: sorted(f, reverse=True)) if descending else lists,
+    )
 
 
 def raws(number_format):
     low, high = number_format.raw_range
-    return st.builds(lambda raw, shift: raw >> shift, st.integers(low, high), st.integers(0, number_format.width)) | st.sampled_from([low, high])
+    return st.builds(
+        lambda raw, shift: raw >> shift, st.integers(low, high), st.integers(0, number_format.width)
+    ) | st.sampled_from([low, high])
 
 
 def value(raw, exponent):

@@ -10,7 +10,9 @@ def bench_passes(design, simulator, folder, old="", new=""):
     (folder / "design.toml").write_text(files["design.toml"])
     sources = {name: text.replace(old, new) for name, text in files.items() if name.endswith(".sv")}
     top = f"{design.name}_axis"
-    return PrebuiltSimulator(simulator_command(sources, [top], simulator, 1), top, "axi_bench", folder, 1).passes()
+    return PrebuiltSimulator(
+        simulator_command(sources, [top], simulator, 1), top, "axi_bench", folder, 1
+    ).passes()
 
 
 @pytest.mark.needs("iverilog")
@@ -21,4 +23,10 @@ def test_wrapper_under_random_stalls(tmp_path, design):
 
 @pytest.mark.needs("iverilog")
 def test_the_bench_sees_a_fifo_overflow(tmp_path):
-    assert not bench_passes(SMALL_VP, "icarus", tmp_path, "promised_q != CountWidth'(Depth)", "promised_q != CountWidth'(Depth + 1)")
+    assert not bench_passes(
+        SMALL_VP,
+        "icarus",
+        tmp_path,
+        "promised_q != CountWidth'(Depth)",
+        "promised_q != CountWidth'(Depth + 1)",
+    )

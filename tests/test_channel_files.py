@@ -37,7 +37,12 @@ SAVERS = {
 FORMS = {
     "matlab order": {"H": MATLAB_ORDER},
     "numpy order": {"H": H},
-    "single, any name, beside settings": {"chan": MATLAB_ORDER.astype(np.complex64), "fc": 60e9, "pos": np.ones((3, 8)), "note": "hi"},
+    "single, any name, beside settings": {
+        "chan": MATLAB_ORDER.astype(np.complex64),
+        "fc": 60e9,
+        "pos": np.ones((3, 8)),
+        "note": "hi",
+    },
     "tiny scale": {"H": MATLAB_ORDER * 1e-200},
     "huge scale": {"H": MATLAB_ORDER * 1e200},
     "subcarriers": {"H": H.reshape(3, 2, 16, 4).transpose(2, 3, 1, 0)},
@@ -65,7 +70,9 @@ def test_numpy_files(tmp_path):
 
 def test_file_saved_by_octave(data):
     stored = read(data / "channels" / "los.npz", (None, None))
-    assert np.allclose(read(data / "channels" / "los_16.mat", (None, None)), stored[:128:8], rtol=1e-6, atol=0)
+    assert np.allclose(
+        read(data / "channels" / "los_16.mat", (None, None)), stored[:128:8], rtol=1e-6, atol=0
+    )
 
 
 def test_ambiguity_lists_the_candidates_and_the_flag(tmp_path):
@@ -73,7 +80,9 @@ def test_ambiguity_lists_the_candidates_and_the_flag(tmp_path):
     savemat(tmp_path / "square.mat", {"H": square})
     with pytest.raises(InputError, match=r"--axes BUN for 64 antennas.*--axes NUB"):
         read(tmp_path / "square.mat", (64, 8))
-    assert np.array_equal(read(tmp_path / "square.mat", (64, 8), axes="BUN"), square.transpose(2, 0, 1))
+    assert np.array_equal(
+        read(tmp_path / "square.mat", (64, 8), axes="BUN"), square.transpose(2, 0, 1)
+    )
     np.savez(tmp_path / "two.npz", up=H, down=2 * H)
     with pytest.raises(InputError, match=r"up \(6 x 16 x 4\), down .*--variable"):
         read(tmp_path / "two.npz")
@@ -101,12 +110,16 @@ def truncated(save):
 
 def huge_npy(path):
     with path.open("wb") as file:
-        np.lib.format.write_array_header_1_0(file, {"descr": "<c16", "fortran_order": False, "shape": (10**9, 16, 4)})
+        np.lib.format.write_array_header_1_0(
+            file, {"descr": "<c16", "fortran_order": False, "shape": (10**9, 16, 4)}
+        )
 
 
 def huge_mat(path):
     savemat(path, {"H": H})
-    path.write_bytes(path.read_bytes().replace(struct.pack("<3i", 6, 16, 4), struct.pack("<3i", 10**9, 16, 4)))
+    path.write_bytes(
+        path.read_bytes().replace(struct.pack("<3i", 6, 16, 4), struct.pack("<3i", 10**9, 16, 4))
+    )
 
 
 def huge_hdf5(path):
@@ -123,7 +136,11 @@ def hdf5_object(path):
 @pytest.mark.parametrize(
     ("name", "write", "cause"),
     [
-        ("h.npy", lambda p: np.save(p, with_entry((2, 3, 1), np.nan)), r"NaN or inf, first at index \(2, 3, 1\)"),
+        (
+            "h.npy",
+            lambda p: np.save(p, with_entry((2, 3, 1), np.nan)),
+            r"NaN or inf, first at index \(2, 3, 1\)",
+        ),
         ("h.npy", lambda p: np.save(p, with_entry((4, slice(None), 2), 0)), "user 2 of drop 4"),
         ("h.npy", lambda p: np.save(p, H[:, :8]), "does not match the 16 antennas"),
         ("h.npy", lambda p: np.save(p, np.array([Bomb()])), "never unpickles"),
@@ -133,7 +150,13 @@ def hdf5_object(path):
         ("h.npy", truncated(lambda p, v: np.save(p, v["H"])), "truncated"),
         *(("h.mat", truncated(save), "truncated") for save in SAVERS.values()),
         ("h.mat", lambda p: p.write_bytes(b""), "empty"),
-        ("h.mat", lambda p: savemat(p, {"c": MatlabObject(np.zeros((1, 1), [("coeff", "f8")]), "qd_channel")}), r"qd_channel.*c\.fr"),
+        (
+            "h.mat",
+            lambda p: savemat(
+                p, {"c": MatlabObject(np.zeros((1, 1), [("coeff", "f8")]), "qd_channel")}
+            ),
+            r"qd_channel.*c\.fr",
+        ),
         ("h.mat", hdf5_object, r"qd_channel.*c\.fr"),
         ("h.npy", huge_npy, "past the limit"),
         ("h.mat", huge_mat, "past the limit"),

@@ -45,7 +45,9 @@ def test_qam_is_gray_coded_with_unit_energy(order):
     levels = np.stack(np.meshgrid(*[np.arange(qam.levels)] * 2), axis=-1).reshape(-1, 1, 2)
     assert np.mean(np.abs(qam.modulate(levels)) ** 2) == pytest.approx(1)
     neighbours = qam.modulate(levels) + 2 * qam.half_step
-    assert qam.bit_errors(levels, neighbours).tolist() == (levels[:, 0, 0] < qam.levels - 1).tolist()
+    assert (
+        qam.bit_errors(levels, neighbours).tolist() == (levels[:, 0, 0] < qam.levels - 1).tolist()
+    )
 
 
 @pytest.mark.parametrize("preset", ["a-fxp", "b-vp", "cmac-flp"])
@@ -55,7 +57,9 @@ def test_uplink_scales_into_a_design_and_back(preset):
     reception = Reception(Transmission(h, 20, Qam(), np.random.default_rng(0)), 15.0)
     operands = reception.operands(design)
     assert np.std(design.y_format.decode(operands.y)) == pytest.approx(design.y_rms, rel=0.05)
-    assert np.abs(design.w_format.decode(operands.w)).max(axis=(2, 3)) == pytest.approx(design.w_peak)
+    assert np.abs(design.w_format.decode(operands.w)).max(axis=(2, 3)) == pytest.approx(
+        design.w_peak
+    )
     estimates = operands.estimates(design, design.predict(operands.w, operands.y))
     assert np.mean(np.abs(estimates - reception.float_estimates()) ** 2) < 1e-3
 
@@ -63,7 +67,9 @@ def test_uplink_scales_into_a_design_and_back(preset):
 def test_channels_command_saves_what_it_describes(cli):
     told = cli.json("channels", "NLoS", "--drops", 64, "--seed", 5, "-o", "h.npz")
     assert (told["drops"], told["antennas"], told["users"]) == (64, 64, 8)
-    assert np.array_equal(np.load(cli.folder / "h.npz")["H"], GeneratedChannels("nlos", 64, 8, 5).take(0, 64))
+    assert np.array_equal(
+        np.load(cli.folder / "h.npz")["H"], GeneratedChannels("nlos", 64, 8, 5).take(0, 64)
+    )
     assert cli.json("channels", "h.npz") == told
     np.savez(cli.folder / "mine.npz", H=np.ones(3))
     assert "--force" in cli.refusal("channels", "los", "-o", "mine.npz")

@@ -13,7 +13,9 @@ def test_the_papers_presets():
     assert (a.y, a.w, a.domain, a.cspade) == (FXP(7, 1), FXP(11, 10), "antenna", False)
     assert (b.y, b.w, b.domain, b.cspade) == (FXP(9, 1), FXP(12, 11), "beamspace", True)
     assert (vp.y, vp.w, vp.y_vp, vp.w_vp) == (b.y, b.w, VP(7, [1, -1]), VP(7, [11, 9, 7, 6]))
-    assert {(d.antennas, d.users, d.latency, d.product_fraction) for d in (a, b, vp)} == {(64, 8, 6, None)}
+    assert {(d.antennas, d.users, d.latency, d.product_fraction) for d in (a, b, vp)} == {
+        (64, 8, 6, None)
+    }
     assert load_design("B-VP") == load_design("b_vp") == vp
 
 
@@ -67,7 +69,9 @@ def test_the_command_refuses_in_one_line(cli):
     assert list(cli.folder.iterdir()) == []
 
 
-@pytest.mark.parametrize("words", [["-4,0,4"], ["-4", "0", "4"], ["−4:4:4"], ["[-4, 0, 4]"], ["-4,", "0,", "4"]])
+@pytest.mark.parametrize(
+    "words", [["-4,0,4"], ["-4", "0", "4"], ["−4:4:4"], ["[-4, 0, 4]"], ["-4,", "0,", "4"]]
+)
 def test_a_list_may_start_with_a_minus(words):
     options = parse(["ber", "--snr", *words, "b-vp"])
     assert (options.snr, options.designs) == ([-4, 0, 4], ["b-vp"])

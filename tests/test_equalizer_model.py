@@ -47,7 +47,9 @@ def test_model_equals_rational_arithmetic(number):
     design = random_core(number, seed=7)
     w, y = operands(design, 1, 4, number)
     w[0, 0], y[0, 0] = design.w.raw_range[0], design.y.raw_range[0]
-    thresholds = Thresholds(2**design.y.width // 8, 2**design.w.width // 8) if design.cspade else NO_MUTING
+    thresholds = (
+        Thresholds(2**design.y.width // 8, 2**design.w.width // 8) if design.cspade else NO_MUTING
+    )
     results = design.predict(w[0], y[0], thresholds)
     design.output_format.check(results)
     for vector, user in np.ndindex(results.shape[:2]):
@@ -68,7 +70,9 @@ def test_fast_path_equals_the_plain_definition(preset, drops, vectors):
 def test_sums_are_exact_up_to_64_bits_and_refused_past_them():
     design = Mvm(name="wide", antennas=2, users=1, y=FXP(31, 0), w=FXP(31, 0))
     odd = -(2**30) + 1
-    assert design.predict(np.full((1, 2, 2), odd), np.full((1, 2, 2), odd)).tolist() == [[[0, 4 * odd * odd]]]
+    assert design.predict(np.full((1, 2, 2), odd), np.full((1, 2, 2), odd)).tolist() == [
+        [[0, 4 * odd * odd]]
+    ]
     with pytest.raises(InputError, match="65 bits: the limit is 64"):
         replace(design, antennas=3)
 
@@ -77,13 +81,17 @@ def test_cmac_array_equals_b_vp():
     mvm, array = load_design("b-vp"), load_design("cmac-vp")
     w, y = operands(mvm, 2, 3)
     due, values = array.reference()(array.schedule(w, y, array.thresholds()))
-    assert np.array_equal(array.read(values, "s{}_o")[due].reshape(2, 3, 8, 2), mvm.predict(w, y, mvm.thresholds()))
+    assert np.array_equal(
+        array.read(values, "s{}_o")[due].reshape(2, 3, 8, 2), mvm.predict(w, y, mvm.thresholds())
+    )
 
 
 def test_a_vector_meets_the_rows_loaded_before_it():
     (first, second), (y, _) = operands(SMALL_VP, 2, 1)
     whole = SMALL_VP.schedule(first[None], y[None])
-    partial = {name: values[[0, 2]] for name, values in SMALL_VP.schedule(second[None], y[None]).items()}
+    partial = {
+        name: values[[0, 2]] for name, values in SMALL_VP.schedule(second[None], y[None]).items()
+    }
     due, values = SMALL_VP.reference()(join([whole, partial]))
     assert due.tolist() == [False, False, True, False, True]
     mixed = np.stack([second[0], first[1]])
@@ -91,6 +99,14 @@ def test_a_vector_meets_the_rows_loaded_before_it():
 
 
 def test_rounding_to_odd_has_no_bias():
-    design = Mvm(name="cut", antennas=1, users=1, complex=False, y=FXP(8, 0), w=FXP(2, 0), product_fraction=-3)
+    design = Mvm(
+        name="cut",
+        antennas=1,
+        users=1,
+        complex=False,
+        y=FXP(8, 0),
+        w=FXP(2, 0),
+        product_fraction=-3,
+    )
     y = np.arange(-128, 128).reshape(-1, 1, 1)
     assert (design.predict([[[1]]], y) * 8 - y).sum() == 0

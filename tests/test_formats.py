@@ -40,7 +40,9 @@ def test_vp2fxp_is_exact(data, source, target):
 def test_multiplication_is_exact(data, a, b):
     x, y = ((data.draw(raws(f)), data.draw(st.integers(0, len(f.exponents) - 1))) for f in (a, b))
     m, i = vp_multiply(x, y, a, b)
-    assert value(m, a.times(b).exponents[i]) == value(x[0], a.exponents[x[1]]) * value(y[0], b.exponents[y[1]])
+    assert value(m, a.times(b).exponents[i]) == value(x[0], a.exponents[x[1]]) * value(
+        y[0], b.exponents[y[1]]
+    )
 
 
 @given(fxps(), st.floats(-1e25, 1e25) | st.integers(-400, 400).map(lambda n: n / 8))
@@ -59,10 +61,16 @@ def test_vp_encode_takes_the_first_fit(vp, number):
 @given(st.data(), fxps(60, st.integers(-8, 20)), fxps(60, st.integers(-8, 20)), st.booleans())
 def test_fixed_point_agrees_with_apytypes(data, source, target, nearest):
     raw = data.draw(raws(source))
-    wide = APyFixed(raw % 2**source.width, bits=source.width, frac_bits=source.fraction).cast(bits=200, frac_bits=60)
+    wide = APyFixed(raw % 2**source.width, bits=source.width, frac_bits=source.fraction).cast(
+        bits=200, frac_bits=60
+    )
     mode = QuantizationMode.RND if nearest else QuantizationMode.TRN
-    cast = wide.cast(bits=target.width, frac_bits=target.fraction, quantization=mode, overflow=OverflowMode.SAT)
-    m, _ = fxp2vp(raw, source, VP(target.width, [target.fraction]), rounding="nearest" if nearest else "floor")
+    cast = wide.cast(
+        bits=target.width, frac_bits=target.fraction, quantization=mode, overflow=OverflowMode.SAT
+    )
+    m, _ = fxp2vp(
+        raw, source, VP(target.width, [target.fraction]), rounding="nearest" if nearest else "floor"
+    )
     assert int(m) % 2**target.width == cast.to_bits()
     if not nearest:
         assert vp2fxp(raw, 0, VP(source.width, [source.fraction]), target) == m

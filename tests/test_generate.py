@@ -25,7 +25,9 @@ def slang_findings(sources, folder):
     driver = pyslang.driver.Driver()
     driver.addStandardArgs()
     files = " ".join(f'"{folder / name}"' for name in sources)
-    assert driver.parseCommandLine(f"slang -Wextra -Wconversion {files}", pyslang.driver.CommandLineOptions())
+    assert driver.parseCommandLine(
+        f"slang -Wextra -Wconversion {files}", pyslang.driver.CommandLineOptions()
+    )
     assert driver.processOptions()
     assert driver.parseAllSources()
     driver.runFullCompilation(quiet=True)
@@ -39,7 +41,11 @@ CORES |= {f"core{number}": random_core(number, 3) for number in range(14)}
 @pytest.mark.parametrize("name", CORES)
 def test_rtl_is_clean_without_waivers(tmp_path, name):
     design = CORES[name]
-    sources = {file: text for file, text in delivery_files(design, axi=design.clocked).items() if file.endswith(".sv")}
+    sources = {
+        file: text
+        for file, text in delivery_files(design, axi=design.clocked).items()
+        if file.endswith(".sv")
+    }
     lint(sources, design.name + "_axis" * design.clocked)
     assert slang_findings(sources, tmp_path) == 0
     text = "".join(sources.values())
@@ -49,11 +55,16 @@ def test_rtl_is_clean_without_waivers(tmp_path, name):
 
 def test_full_size_core_and_odd_operators_are_clean(tmp_path):
     lint(rtl_of(load_design("b-vp")), "b_vp")
-    assert slang_findings(rtl_of(load_design("b-vp")) | operator_bank(200, 11).sources(), tmp_path) == 0
+    assert (
+        slang_findings(rtl_of(load_design("b-vp")) | operator_bank(200, 11).sources(), tmp_path)
+        == 0
+    )
 
 
 def test_the_linters_can_fail(tmp_path):
-    sources = {"bad.sv": "module bad(input logic [3:0] a, output logic [1:0] b);\n assign b = a;\nendmodule\n"}
+    sources = {
+        "bad.sv": "module bad(input logic [3:0] a, output logic [1:0] b);\n assign b = a;\nendmodule\n"
+    }
     with pytest.raises(ToolError, match="WIDTH"):
         lint(sources, "bad")
     assert slang_findings(sources, tmp_path) > 0
@@ -66,7 +77,10 @@ def test_two_cores_compile_side_by_side(tmp_path):
 
 
 def test_rtl_does_not_grow_with_the_core():
-    small, large = ("".join(rtl_of(load_design("b-vp").resized(*size)).values()) for size in ((64, 8), (4096, 256)))
+    small, large = (
+        "".join(rtl_of(load_design("b-vp").resized(*size)).values())
+        for size in ((64, 8), (4096, 256))
+    )
     assert len(large) < 1.2 * len(small)
 
 
@@ -76,7 +90,10 @@ def test_output_is_deterministic_and_regenerates_itself(cli):
     cli.folder /= "two dé"
     command = (cli.folder / "b_vp.sv").read_text().splitlines()[1].partition("varpoint ")[2]
     cli(*command.split())
-    one, two = ({p.name: p.read_bytes() for p in folder.iterdir()} for folder in (cli.folder.parent / "one", cli.folder))
+    one, two = (
+        {p.name: p.read_bytes() for p in folder.iterdir()}
+        for folder in (cli.folder.parent / "one", cli.folder)
+    )
     assert one == two
     manifest = json.loads(one["manifest.json"])
     assert (manifest["top"], manifest["latency"]) == ("b_vp", 6)
@@ -85,14 +102,29 @@ def test_output_is_deterministic_and_regenerates_itself(cli):
 
 
 @pytest.mark.needs("iverilog")
-@pytest.mark.parametrize("design", [SMALL_VP, SMALL_CMAC, load_design("fxp2vp-w")], ids=lambda d: d.name)
+@pytest.mark.parametrize(
+    "design", [SMALL_VP, SMALL_CMAC, load_design("fxp2vp-w")], ids=lambda d: d.name
+)
 def test_fusesoc_runs_the_plain_bench_which_catches_a_fault(cli, design):
     cli("generate", saved(design, cli.folder), "-o", "core", "--testbench")
 
     def simulate():
-        command = [Path(sys.executable).with_name("fusesoc"), "--cores-root", "core", "run", "--clean", "--target", "sim", f"varpoint:cores:{design.name}"]
-        home = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME", "XDG_DATA_HOME"), str(cli.folder))
-        return subprocess.run(command, cwd=cli.folder, env=os.environ | home, capture_output=True, text=True)
+        command = [
+            Path(sys.executable).with_name("fusesoc"),
+            "--cores-root",
+            "core",
+            "run",
+            "--clean",
+            "--target",
+            "sim",
+            f"varpoint:cores:{design.name}",
+        ]
+        home = dict.fromkeys(
+            ("HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME", "XDG_DATA_HOME"), str(cli.folder)
+        )
+        return subprocess.run(
+            command, cwd=cli.folder, env=os.environ | home, capture_output=True, text=True
+        )
 
     passing = simulate()
     assert passing.returncode == 0, passing.stderr

@@ -15,7 +15,10 @@ library ("tiny") {
     index_1 ("1, 11"); index_2 ("10, 110");
   }
 """
-TABLES = "".join(f'{kind} (t) {{ values ("20, 30", \\\n "120, 130"); }}\n' for kind in ("cell_rise", "cell_fall", "rise_transition", "fall_transition"))
+TABLES = "".join(
+    f'{kind} (t) {{ values ("20, 30", \\\n "120, 130"); }}\n'
+    for kind in ("cell_rise", "cell_fall", "rise_transition", "fall_transition")
+)
 
 
 def cell(name, inputs, function, extra=""):
@@ -24,7 +27,12 @@ def cell(name, inputs, function, extra=""):
     return f'cell ({name}) {{ area : {len(inputs)}; cell_leakage_power : 3; {extra}\n{pins} pin (Y) {{ direction : output; function : "{function}"; {timing} }} }}\n'
 
 
-LOGIC = cell("I", "A", "A'") + cell("B", "A", "A") + cell("N", "AB", "!(A B)") + cell("X", "AB", "A^B", "dont_use : true;")
+LOGIC = (
+    cell("I", "A", "A'")
+    + cell("B", "A", "A")
+    + cell("N", "AB", "!(A B)")
+    + cell("X", "AB", "A^B", "dont_use : true;")
+)
 FLOP = cell("F", "DRC", "S", 'ff (S, SN) { clocked_on : "C"; next_state : "D"; clear : "!R"; }')
 
 
@@ -58,7 +66,10 @@ def test_synthesis_needs_only_four_cells(cli):
         (HEADER + LOGIC + "}", "no usable rising-edge D flip-flop"),
         (HEADER + FLOP + "}", "no usable inverter"),
         (HEADER + LOGIC, "truncated"),
-        ((HEADER + LOGIC + FLOP + "}").replace("capacitive_load_unit", "unit"), "capacitive_load_unit"),
+        (
+            (HEADER + LOGIC + FLOP + "}").replace("capacitive_load_unit", "unit"),
+            "capacitive_load_unit",
+        ),
         ((HEADER + LOGIC + FLOP + "}").replace("template (t)", "template (u)"), "table template t"),
         ("module a; endmodule", "not valid Liberty"),
         ("", "no library group"),

@@ -20,10 +20,16 @@ def test_own_files_are_replaced_and_all_others_kept(tmp_path):
     (out / "notes").write_text("mine")
     (out / "edited").write_text("mine")
     write_folder(out, {"a": "2"}, "generate")
-    assert {p.name: p.read_text() for p in out.glob("[!.]*")} == {"a": "2", "notes": "mine", "edited": "mine"}
+    assert {p.name: p.read_text() for p in out.glob("[!.]*")} == {
+        "a": "2",
+        "notes": "mine",
+        "edited": "mine",
+    }
 
 
-@pytest.mark.parametrize(("name", "cause"), [("a", "has been edited"), ("b", "not written by varpoint")])
+@pytest.mark.parametrize(
+    ("name", "cause"), [("a", "has been edited"), ("b", "not written by varpoint")]
+)
 def test_only_force_overwrites(tmp_path, name, cause):
     write_folder(tmp_path, {"a": "1", "c": "1"}, "generate")
     (tmp_path / name).write_text("mine")
@@ -42,7 +48,9 @@ def test_a_failed_write_or_bad_input_leaves_earlier_output_whole(cli):
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
 
-    assert "cannot write out" in cli.refusal("generate", "b-vp", "-o", "out", preexec_fn=small_disk, env={"PYTHONDONTWRITEBYTECODE": "1"})
+    assert "cannot write out" in cli.refusal(
+        "generate", "b-vp", "-o", "out", preexec_fn=small_disk, env={"PYTHONDONTWRITEBYTECODE": "1"}
+    )
     cli.refusal("generate", "fxp2vp", "-o", "out", "--axi")
     assert contents(cli.folder / "out") == before
     assert os.listdir(cli.folder) == ["out"]
@@ -60,7 +68,9 @@ for n in itertools.count():
 
 @pytest.mark.parametrize("delay", [0.0, 0.013, 0.037])
 def test_a_kill_leaves_one_whole_version(tmp_path, delay):
-    with subprocess.Popen([sys.executable, "-c", WRITER, tmp_path / "out"], stdout=subprocess.PIPE) as writer:
+    with subprocess.Popen(
+        [sys.executable, "-c", WRITER, tmp_path / "out"], stdout=subprocess.PIPE
+    ) as writer:
         writer.stdout.readline()
         time.sleep(delay)
         writer.kill()

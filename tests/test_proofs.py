@@ -51,7 +51,11 @@ def test_a_broken_converter_fails_with_a_counterexample(cli):
         ("w_small_q & small_i", "w_small_q | small_i", "only_small_pairs_are_muted"),
         ("product_live_q ? p_re_q : '0", "p_re_q", "muted_products_add_zero"),
         ("if (load_i) w_q <= w_i;", "if (load_i || vector_i) w_q <= w_i;", "loads_fill_their_row"),
-        ("assign valid_o = valid_q[3];", "assign valid_o = valid_q[3] && valid_q[2];", "valid_follows_each_vector"),
+        (
+            "assign valid_o = valid_q[3];",
+            "assign valid_o = valid_q[3] && valid_q[2];",
+            "valid_follows_each_vector",
+        ),
         ("left + right", "left - right", "results_are_rounded_sums"),
     ],
 )
@@ -71,6 +75,8 @@ def test_weak_stimuli_leave_survivors_and_ordinary_ones_do_not(monkeypatch):
 
 
 def test_a_real_fault_in_a_core_is_not_called_equivalent(tmp_path):
-    fault = next(f for f in mutation.seed_faults(TINY, 40, 1, tmp_path) if "-mode inv" in f and "$mul" in f)
+    fault = next(
+        f for f in mutation.seed_faults(TINY, 40, 1, tmp_path) if "-mode inv" in f and "$mul" in f
+    )
     assert not mutation.is_equivalent(TINY, fault, tmp_path)
     assert mutation.is_equivalent(TINY, "mutate -mode none", tmp_path)

@@ -24,12 +24,22 @@ def test_full_size_b_vp(cli):
     assert result["checked"] >= 1000
     assert (result["mismatches"], result["coverage_holes"]) == (0, [])
     labels = " ".join(result["scenarios"])
-    for wanted in ("los traffic, power saving on", "nlos traffic", "gaps", "uniformly", "most negative", "partial loads", "mid-stream"):
+    for wanted in (
+        "los traffic, power saving on",
+        "nlos traffic",
+        "gaps",
+        "uniformly",
+        "most negative",
+        "partial loads",
+        "mid-stream",
+    ):
         assert wanted in labels
 
 
 def test_full_size_b_vp_on_quadriga_channels(cli, data):
-    result = cli.json("sim", "b-vp", "--vectors", 1000, "--channels", data / "channels" / "los_16.mat")
+    result = cli.json(
+        "sim", "b-vp", "--vectors", 1000, "--channels", data / "channels" / "los_16.mat"
+    )
     assert result["passed"]
     assert any("los_16.mat" in label for label in result["scenarios"])
 
@@ -41,7 +51,10 @@ def test_an_edited_shift_fails_and_its_replay_fails_alike(cli):
     first = result["first_mismatch"]
     assert result["mismatches"] > 0
     again = cli(*shlex.split(result["replay"])[1:], "--no-replay", status=1)
-    assert f"clock {first['clock']}, user {first['user']}, {first['port']}: expected {first['expected']}, seen {first['seen']}" in again.stdout
+    assert (
+        f"clock {first['clock']}, user {first['user']}, {first['port']}: expected {first['expected']}, seen {first['seen']}"
+        in again.stdout
+    )
 
 
 def test_a_run_that_checked_nothing_fails(cli):
@@ -49,13 +62,19 @@ def test_a_run_that_checked_nothing_fails(cli):
 
 
 def test_a_users_cocotb_settings_cannot_deselect_the_test(cli):
-    result = cli.json("sim", "fxp2vp", env={"COCOTB_TEST_FILTER": "nothing", "COCOTB_RESULTS_FILE": "elsewhere.xml"})
+    result = cli.json(
+        "sim",
+        "fxp2vp",
+        env={"COCOTB_TEST_FILTER": "nothing", "COCOTB_RESULTS_FILE": "elsewhere.xml"},
+    )
     assert result["scenarios"]["every input"] == 512
     assert list(cli.folder.iterdir()) == []
 
 
 def test_a_bench_whose_tests_are_all_skipped_does_not_pass(tmp_path):
-    (tmp_path / "idle.py").write_text("import cocotb\n@cocotb.test(skip=True)\nasync def nothing(dut): pass\n")
+    (tmp_path / "idle.py").write_text(
+        "import cocotb\n@cocotb.test(skip=True)\nasync def nothing(dut): pass\n"
+    )
     command = simulator_command(rtl_of(load_design("fxp2vp")), ["fxp2vp"], "verilator", 1)
     simulator = PrebuiltSimulator(command, "fxp2vp", "idle", tmp_path, 1)
     simulator.python_search = [str(tmp_path)]
@@ -63,7 +82,9 @@ def test_a_bench_whose_tests_are_all_skipped_does_not_pass(tmp_path):
 
 
 def test_missing_tools_are_named(cli):
-    assert "iverilog is not on PATH" in cli.refusal("sim", "fxp2vp", "--sim", "icarus", env={"PATH": ""})
+    assert "iverilog is not on PATH" in cli.refusal(
+        "sim", "fxp2vp", "--sim", "icarus", env={"PATH": ""}
+    )
     assert "g++ is not on PATH" in cli.refusal("sim", "fxp2vp", env={"PATH": ""})
     assert "g++ is not on PATH" in cli.refusal("doctor", env={"PATH": ""})
 
@@ -74,7 +95,12 @@ def test_missing_tools_are_named(cli):
     [
         ("assign valid_o = valid_q[4];", "assign valid_o = valid_q[3];", "valid_o", 1),
         ("assign valid_o = valid_q[4];", "assign valid_o = 1'b0;", "valid_o", 0),
-        ("assign valid_o = valid_q[4];", "assign valid_o = valid_q[4] ? 1'b1 : 1'bz;", "valid_o", "X or Z"),
+        (
+            "assign valid_o = valid_q[4];",
+            "assign valid_o = valid_q[4] ? 1'b1 : 1'bz;",
+            "valid_o",
+            "X or Z",
+        ),
         ("if (!rst_ni) valid_q <= '0;", "if (!rst_ni && $time < 20) valid_q <= '0;", "valid_o", 1),
         ("product_live_q ? p_im_q : '0", "product_live_q ? p_im_q : 'x", "s_im_o", "X or Z"),
     ],
@@ -101,9 +127,13 @@ def test_operators_on_every_input():
     assert (score.passed, score.checked) == (True, 2048)
 
 
-@pytest.mark.parametrize(("exponent_bits", "mantissa_bits", "bias"), [(3, 4, 3), (4, 1, 15), (2, 5, 0), (4, 9, 12)])
+@pytest.mark.parametrize(
+    ("exponent_bits", "mantissa_bits", "bias"), [(3, 4, 3), (4, 1, 15), (2, 5, 0), (4, 9, 12)]
+)
 def test_float_unit(exponent_bits, mantissa_bits, bias):
-    unit = FloatUnit(name="unit", exponent_bits=exponent_bits, mantissa_bits=mantissa_bits, bias=bias)
+    unit = FloatUnit(
+        name="unit", exponent_bits=exponent_bits, mantissa_bits=mantissa_bits, bias=bias
+    )
     score = run_batch(Plan(unit, 200_000 if mantissa_bits > 5 else 1), rtl_of(unit))
     assert score.passed, score.first_mismatch
     assert score.checked >= min(4**unit.flp.width, 200_000)
@@ -129,14 +159,18 @@ def test_compiled_rtl_predicts_like_the_model(design):
     rng = np.random.default_rng(0)
     w, y = rng.integers(-100, 100, (2, 3, 2, 3, 2)), rng.integers(-40, 40, (2, 3, 5000, 3, 2))
     thresholds = design.thresholds()
-    assert np.array_equal(compile_rtl(design).predict(w, y, thresholds), design.predict(w, y, thresholds))
+    assert np.array_equal(
+        compile_rtl(design).predict(w, y, thresholds), design.predict(w, y, thresholds)
+    )
 
 
 def test_samples_drive_a_real_valued_core(cli):
     design = replace(SMALL_VP, name="real_core", complex=False)
     rng = np.random.default_rng(0)
     np.savez(cli.folder / "layer.npz", w=rng.uniform(-1, 1, (2, 3)), x=rng.normal(0, 20, (70, 3)))
-    result = cli.json("sim", saved(design, cli.folder), "--samples", "layer.npz", "--fast", "--vectors", 500)
+    result = cli.json(
+        "sim", saved(design, cli.folder), "--samples", "layer.npz", "--fast", "--vectors", 500
+    )
     assert result["passed"]
     assert "samples" in " ".join(result["scenarios"])
 

@@ -28,14 +28,28 @@ LEAN = Recipe("array", "cells", True)
 
 @pytest.mark.parametrize(
     ("number", "recipe"),
-    list(enumerate([LEAN, Recipe("booth", "cells", False), Recipe("booth", "gates", False), Recipe("array", "prefix", True), Recipe("booth", "fast", False), LEAN, Recipe("booth", "cells", False)])),
+    list(
+        enumerate(
+            [
+                LEAN,
+                Recipe("booth", "cells", False),
+                Recipe("booth", "gates", False),
+                Recipe("array", "prefix", True),
+                Recipe("booth", "fast", False),
+                LEAN,
+                Recipe("booth", "cells", False),
+            ]
+        )
+    ),
 )
 def test_every_recipe_keeps_the_function(number, recipe):
     design = random_core(number, 5).resized(3, 2)
     hierarchy = map_design(design, GENERIC, recipe)
     netlist = hierarchy.flatten()
     assert check_netlist(netlist, design) >= 256
-    assert sum(cells.cell.area * len(cells.groups) for cells in netlist.cells) == pytest.approx(sum(hierarchy.areas.values()))
+    assert sum(cells.cell.area * len(cells.groups) for cells in netlist.cells) == pytest.approx(
+        sum(hierarchy.areas.values())
+    )
 
 
 def test_the_gate_check_sees_lost_logic():
@@ -47,7 +61,9 @@ def test_the_gate_check_sees_lost_logic():
 
 
 def test_heavy_nets_are_buffered():
-    hierarchy = map_design(load_design("a-fxp").resized(2, 40), GENERIC, Recipe("booth", "cells", False))
+    hierarchy = map_design(
+        load_design("a-fxp").resized(2, 40), GENERIC, Recipe("booth", "cells", False)
+    )
     netlist = hierarchy.flatten()
     assert np.delete(netlist.loads, [0, 1, *netlist.ports["clk_i"]]).max() <= 3 * hierarchy.limit
 
@@ -67,12 +83,18 @@ def test_power_follows_the_traffic(cli):
     w, y = channel_traffic(SMALL_VP, GeneratedChannels("los", 3, 2, 1), 1)
     busy, still, muted = (
         measure_power(SMALL_VP, GENERIC, 25.0, (w, vectors), thresholds)
-        for vectors, thresholds in ((y, NO_MUTING), (0 * y + 9, NO_MUTING), (y, SMALL_VP.thresholds(1000, 1000)))
+        for vectors, thresholds in (
+            (y, NO_MUTING),
+            (0 * y + 9, NO_MUTING),
+            (y, SMALL_VP.thresholds(1000, 1000)),
+        )
     )
     assert still["power_mw"] < 0.5 * busy["power_mw"]
     assert max(still["breakdown"]["rm"], muted["breakdown"]["rm"]) < 1e-3 * busy["breakdown"]["rm"]
     assert muted["breakdown"]["dotp"] < still["breakdown"]["dotp"]
-    told = cli.json("power", saved(SMALL_VP, cli.folder), "--channels", "los")["designs"].popitem()[1]
+    told = cli.json("power", saved(SMALL_VP, cli.folder), "--channels", "los")["designs"].popitem()[
+        1
+    ]
     assert told["power_mw"] == pytest.approx(sum(busy["breakdown"].values()))
     assert told["energy_per_vector_pj"] == pytest.approx(25 * told["power_mw"])
 
@@ -92,11 +114,17 @@ def as_verilog(netlist, design):
     lines = [f"module {design.name} ({', '.join(port.name for port in design.ports)});"]
     for port in design.ports:
         lines.append(f"{port.direction} {f'[{port.bits - 1}:0] ' * (port.bits > 1)}{port.name};")
-        names |= {net: port.name + f"[{bit}]" * (port.bits > 1) for bit, net in enumerate(netlist.ports[port.name])}
+        names |= {
+            net: port.name + f"[{bit}]" * (port.bits > 1)
+            for bit, net in enumerate(netlist.ports[port.name])
+        }
     lines += [f"wire n{net};" for net in range(netlist.nets) if net not in names]
     for cells in netlist.cells:
         for nets in cells.nets.T:
-            pins = ", ".join(f".{pin}({names.get(net, f'n{net}')})" for pin, net in zip(cells.cell.pins, nets, strict=True))
+            pins = ", ".join(
+                f".{pin}({names.get(net, f'n{net}')})"
+                for pin, net in zip(cells.cell.pins, nets, strict=True)
+            )
             lines.append(f"{cells.cell.name} g{len(lines)} ({pins});")
     return "\n".join([*lines, "endmodule\n"])
 
@@ -105,14 +133,26 @@ def opensta(folder, packed_library, netlist, design, commands):
     text = gzip.decompress(packed_library.read_bytes()).decode()
     (folder / "cells.lib").write_text(re.sub(r"default_wire_load\s*:.*", "", text))
     (folder / "netlist.v").write_text(as_verilog(netlist, design))
-    (folder / "run.tcl").write_text(f"read_liberty cells.lib\nread_verilog netlist.v\nlink_design {design.name}\n{commands}\n")
-    return subprocess.run(["sta", "-no_splash", "-exit", "run.tcl"], cwd=folder, capture_output=True, text=True, check=True).stdout
+    (folder / "run.tcl").write_text(
+        f"read_liberty cells.lib\nread_verilog netlist.v\nlink_design {design.name}\n{commands}\n"
+    )
+    return subprocess.run(
+        ["sta", "-no_splash", "-exit", "run.tcl"],
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        check=True,
+    ).stdout
 
 
 @pytest.mark.needs("sta")
 def test_power_timing_and_constraints_agree_with_opensta(data, tmp_path):
     path = data / "liberty" / "sky130hd_tt.lib.gz"
-    library, design, toggles = load_library([path]), replace(load_design("b-vp").resized(2, 1), name="block"), 0.3
+    library, design, toggles = (
+        load_library([path]),
+        replace(load_design("b-vp").resized(2, 1), name="block"),
+        0.3,
+    )
     netlist = map_design(design, library, Recipe("booth", "cells", False)).flatten()
     (tmp_path / "block.sdc").write_text(delivery_files(design)["block.sdc"])
     commands = f"""source block.sdc
@@ -124,10 +164,15 @@ set_power_activity -global -activity {toggles} -duty 0.5
 report_power -digits 5"""
     report = opensta(tmp_path, path, netlist, design, commands)
     assert not re.search("Error|Warning: (There|block.sdc)", report), report
-    assert analyse(netlist).critical_path_ns == pytest.approx(25 - float(re.search(r"(\S+)\s+slack", report)[1]), rel=0.05)
+    assert analyse(netlist).critical_path_ns == pytest.approx(
+        25 - float(re.search(r"(\S+)\s+slack", report)[1]), rel=0.05
+    )
     activity = np.full((netlist.nets, 1), toggles)
     activity[netlist.ports["clk_i"]] = 2
     ours = {kind: values.sum() for kind, values in weigh(netlist, library, activity, 25.0).items()}
-    theirs = [1e3 * float(word) for word in re.search(r"^Total +(.*)", report, re.MULTILINE)[1].split()[:4]]
+    theirs = [
+        1e3 * float(word)
+        for word in re.search(r"^Total +(.*)", report, re.MULTILINE)[1].split()[:4]
+    ]
     print(f"varpoint {ours}; OpenSTA internal, switching, leakage, total: {theirs}")
     assert sum(ours.values()) == pytest.approx(theirs[3], rel=0.15)

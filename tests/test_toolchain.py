@@ -35,7 +35,14 @@ def test_runs_at_once_share_one_build(builds):
     assert get("other") != get("key")
 
 
-@pytest.mark.parametrize("damage", [lambda e: (e / "product").write_text("wh0le"), lambda e: (e / "product").unlink(), lambda e: (e / "seal.json").write_text("{")])
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda e: (e / "product").write_text("wh0le"),
+        lambda e: (e / "product").unlink(),
+        lambda e: (e / "seal.json").write_text("{"),
+    ],
+)
 def test_a_damaged_entry_is_rebuilt(builds, damage):
     get, made = builds
     damage(get("key"))
@@ -62,24 +69,38 @@ def has_ended(pid):
     return False
 
 
-STUCK_TOOL = "#!/bin/sh\nsleep 600 &\necho $! > {pid_file}.new; mv {pid_file}.new {pid_file}\nwait\n"
+STUCK_TOOL = (
+    "#!/bin/sh\nsleep 600 &\necho $! > {pid_file}.new; mv {pid_file}.new {pid_file}\nwait\n"
+)
 
 
 def test_a_hung_tool_times_out_with_its_log(tmp_path, monkeypatch):
     monkeypatch.setenv("VARPOINT_TIMEOUT", "1")
     with pytest.raises(ToolError, match=f"timed out.*{tmp_path / 'log'}"):
-        run("The tool", ["sh", "-c", STUCK_TOOL.format(pid_file="pid")], tmp_path / "log", cwd=tmp_path)
+        run(
+            "The tool",
+            ["sh", "-c", STUCK_TOOL.format(pid_file="pid")],
+            tmp_path / "log",
+            cwd=tmp_path,
+        )
     assert has_ended(int((tmp_path / "pid").read_text()))
 
 
-@pytest.mark.parametrize(("how", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130), (signal.SIGTERM, 130)])
+@pytest.mark.parametrize(
+    ("how", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130), (signal.SIGTERM, 130)]
+)
 def test_no_child_outlives_the_command(tmp_path, how, status):
     compiler, pid_file = tmp_path / "stuck-compiler", tmp_path / "pid"
     compiler.write_text(STUCK_TOOL.format(pid_file=pid_file))
     compiler.chmod(0o755)
     env = os.environ | {"CXX": str(compiler), "VARPOINT_CACHE": str(tmp_path)}
     command = [sys.executable, "-m", "varpoint.cli", "sim", "fxp2vp"]
-    with subprocess.Popen(command, env=env, stderr=subprocess.PIPE, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
+    with subprocess.Popen(
+        command,
+        env=env,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
         while not pid_file.exists():
             assert process.poll() is None
             time.sleep(0.05)

@@ -17,13 +17,21 @@ def opened(cli, result):
     shown = [line for line in layout.splitlines() if not line.startswith(("[", "@", "-", "*"))]
     assert len(shown) > 4
     assert set(shown) <= set(variables)
-    return {name.removeprefix("varpoint_view."): variable.signal for name, variable in variables.items()}, layout
+    return {
+        name.removeprefix("varpoint_view."): variable.signal for name, variable in variables.items()
+    }, layout
 
 
 @icarus
-@pytest.mark.parametrize("design", [SMALL_OPT, SMALL_CMAC, load_design("cmac-flp").resized(3, 2), load_design("fxp2vp-w")], ids=lambda d: d.name)
+@pytest.mark.parametrize(
+    "design",
+    [SMALL_OPT, SMALL_CMAC, load_design("cmac-flp").resized(3, 2), load_design("fxp2vp-w")],
+    ids=lambda d: d.name,
+)
 def test_every_signal_of_the_save_file_is_in_the_trace(cli, design):
-    result = cli.json("sim", saved(design, cli.folder), "--sim", "icarus", "--vectors", 20, "--window", "3:60")
+    result = cli.json(
+        "sim", saved(design, cli.folder), "--sim", "icarus", "--vectors", 20, "--window", "3:60"
+    )
     signals, _ = opened(cli, result)
     assert {signals["verdict"].value_at(time) for time in range(35, 600, 10)} == {"ok"}
 
@@ -38,7 +46,9 @@ def test_view_shows_real_numbers_that_add_up(cli):
 
     result_clock = 1 + SMALL_VP.users + SMALL_VP.latency
     assert at("s_re_1", result_clock) == at("s_re_1_expected", result_clock) != 0
-    assert at("s_re_1", result_clock) == sum(at(f"p1_{antenna}_re", result_clock - 1) for antenna in range(3))
+    assert at("s_re_1", result_clock) == sum(
+        at(f"p1_{antenna}_re", result_clock - 1) for antenna in range(3)
+    )
     assert re.fullmatch(r"[0-3]:2\^-(11|9|7|6)", at("w1_2_re_exp", result_clock))
 
 
@@ -62,7 +72,9 @@ def test_view_shows_real_numbers_that_add_up(cli):
         ),
     ],
 )
-def test_a_failure_names_its_stage_and_marks_its_clock(cli, design, simulator, module, old, new, stage):
+def test_a_failure_names_its_stage_and_marks_its_clock(
+    cli, design, simulator, module, old, new, stage
+):
     path = saved(design, cli.folder)
     cli("generate", path, "-o", "rtl")
     edit(cli.folder / "rtl" / f"{design.name}_{module}.sv", old, new)
@@ -71,4 +83,7 @@ def test_a_failure_names_its_stage_and_marks_its_clock(cli, design, simulator, m
     signals, layout = opened(cli, result)
     marker = int(re.search(r"^\*\S+ (\d+)", layout, re.MULTILINE)[1])
     assert marker // 10 == result["first_mismatch"]["clock"]
-    assert (signals["verdict"].value_at(marker - 10), signals["verdict"].value_at(marker)) == ("ok", "MISMATCH")
+    assert (signals["verdict"].value_at(marker - 10), signals["verdict"].value_at(marker)) == (
+        "ok",
+        "MISMATCH",
+    )
