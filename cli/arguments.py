@@ -171,7 +171,10 @@ def add_power_saving(parser: argparse.ArgumentParser) -> None:
 
 
 def add_library(parser: argparse.ArgumentParser) -> None:
-    text = "a Liberty file, gzipped or not, or a folder of them; may be repeated (default: a generic library)"
+    text = (
+        "a Liberty file, gzipped or not, or a folder of them; may be repeated (default: a "
+        "generic library)"
+    )
     parser.add_argument(
         "--liberty", type=Path, action="extend", nargs="+", default=[], metavar="FILE", help=text
     )

@@ -5,7 +5,7 @@ from argparse import Namespace
 from dataclasses import replace
 
 from varpoint.cli.answer import Answer, fixed, table
-from varpoint.cli.inputs import link_of, sample_source
+from varpoint.cli.inputs import channel_source, link_of, sample_source
 from varpoint.generator.design_file import design_text
 from varpoint.generator.output import check_folder, write_folder
 from varpoint.models.errors import InputError

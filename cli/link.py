@@ -51,7 +51,8 @@ def channels(options: Namespace) -> Answer:
     }
     lines = [
         f"{source.label}: {drops} drops, {source.antennas} antennas, {source.users} users",
-        f"Median share of a user's energy in its 1, 4 and 8 strongest beams: {', '.join(f'{s:.2f}' for s in shares)}",
+        "Median share of a user's energy in its 1, 4 and 8 strongest beams: "
+        f"{', '.join(f'{s:.2f}' for s in shares)}",
         f"Median condition number after power control: {condition:.2f}",
         *[f"Wrote {path}"] * bool(path),
     ]
@@ -116,7 +117,8 @@ def nmse(options: Namespace) -> Answer:
         [(n, fixed(a, 1), fixed(b, 1)) for n, a, b in rows],
     )
     lines.append(
-        f"At {rows[-1][0]} bits, beamspace needs {result['gap_bits']:.2f} more bits for the same NMSE."
+        f"At {rows[-1][0]} bits, beamspace needs {result['gap_bits']:.2f} more bits for the same "
+        "NMSE."
     )
     return _answer(options, "nmse", result, [keys, *rows], plots.nmse_plot(result), lines)
 
@@ -153,7 +155,7 @@ def ber(options: Namespace) -> Answer:
         name: d["ber"] for name, d in result["designs"].items()
     }
     points = list(zip(result["snr_db"], *curves.values(), strict=True))
-    summary = [
+    summary: list[Sequence[object]] = [
         (
             "floating point",
             fixed(result["float_snr_db"]),
@@ -208,7 +210,8 @@ def floats(options: Namespace) -> Answer:
     keys, best = ("exponent_bits", "mantissa_bits", "bias", "y_scale_log2"), result["smallest"]
     summary = [(*(point[key] for key in keys), *_loss_cells(point)) for point in result["points"]]
     verdict = (
-        f"The smallest float that loses no more has {best['exponent_bits']} exponent and {best['mantissa_bits']} mantissa bits; the paper's has 4 and 9."
+        f"The smallest float that loses no more has {best['exponent_bits']} exponent and "
+        f"{best['mantissa_bits']} mantissa bits; the paper's has 4 and 9."
         if best
         else "No float in the sweep was shown to match it."
     )

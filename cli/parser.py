@@ -223,7 +223,9 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     parser = Parser(
         prog="varpoint",
         description="Generate, verify and measure Variable Point (VP) hardware.",
-        epilog="Exit status: 0 for a pass, 1 for a failed check, 2 for bad input or a missing tool.",
+        epilog=(
+            "Exit status: 0 for a pass, 1 for a failed check, 2 for bad input or a missing tool."
+        ),
     )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 

@@ -29,7 +29,8 @@ def _answer(
         lines.append(f"{name}: {Recipe(**result['recipe'])}")
         if not result["meets_clock"]:
             lines.append(
-                f"{name} MISSES the clock of {options.clock_ns:g} ns: its fastest recipe takes {result['critical_path_ns']:.2f} ns"
+                f"{name} MISSES the clock of {options.clock_ns:g} ns: its fastest recipe takes "
+                f"{result['critical_path_ns']:.2f} ns"
             )
     if not options.liberty:
         lines.append(
@@ -66,7 +67,8 @@ def synth(options: Namespace) -> Answer:
     ]
     lines += table(("design", "area", "ratio", *GROUP_TITLES.values(), "path (ns)"), rows)
     lines.append(
-        "Heavy nets are buffered. The clock is ideal, and wires are left out. Each netlist matched the model."
+        "Heavy nets are buffered. The clock is ideal, and wires are left out. Each netlist "
+        "matched the model."
     )
     return _answer(options, library, results, lines)
 
@@ -113,7 +115,8 @@ def power(options: Namespace) -> Answer:
         rows,
     )
     lines.append(
-        f"Every gate is simulated, on {DROPS} drops. Wires, glitches and the clock tree are left out."
+        f"Every gate is simulated, on {DROPS} drops. Wires, glitches and the clock tree are left "
+        "out."
     )
     return _answer(
         options, library, results, lines, traffic=label, power_saving=options.power_saving

@@ -13,6 +13,7 @@ from varpoint.generator.design_file import load_design
 from varpoint.generator.output import check_folder, write_folder
 from varpoint.models.errors import InputError
 from varpoint.tb import mutation, proofs, regression
+from varpoint.tb.launch import SimulatorName
 from varpoint.tb.simulate import Engine, Outcome, Tracing, default_vectors, simulate
 from varpoint.tb.sources import sources_of
 from varpoint.tb.stimuli import Plan
@@ -167,7 +168,8 @@ def mutate(options: Namespace) -> Answer:
     )
     lines += [f"survivor in {t.design}: {fault}" for t in tallies for fault in t.survivors]
     lines += [
-        f"Caught {share:.1%} of the faults not proved equivalent; {mutation.REQUIRED_SHARE:.0%} are required."
+        f"Caught {share:.1%} of the faults not proved equivalent; {mutation.REQUIRED_SHARE:.0%} "
+        "are required."
     ]
     data = {
         "faults": seeded,
@@ -181,7 +183,7 @@ def mutate(options: Namespace) -> Answer:
 
 def regress(options: Namespace) -> Answer:
     check_folder(options.output, ("junit.xml", "summary.txt"), options.force)
-    simulators = [options.sim] if options.sim else ["verilator", "icarus"]
+    simulators: list[SimulatorName] = [options.sim] if options.sim else ["verilator", "icarus"]
     seeds = options.seeds or ([1] if options.quick else [1, 2, 3])
     results = regression.run_jobs(
         regression.jobs_for(options.designs, simulators, seeds, options.quick)

@@ -8,7 +8,7 @@ from typing import Any
 from varpoint.generator.axi import AxiLayout, axi_module
 from varpoint.generator.design_file import design_text
 from varpoint.generator.kinds import kind_of, rtl_of
-from varpoint.generator.templates import render
+from varpoint.generator.rendering import render
 from varpoint.generator.timing_diagram import timing_diagram
 from varpoint.models.design import Design
 

@@ -4,7 +4,7 @@ import textwrap
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from varpoint.generator.templates import COLUMNS, render
+from varpoint.generator.rendering import COLUMNS, render
 
 # The paper's split of area and power. A module with no group counts with its parent.
 Group: TypeAlias = Literal["rm", "dotp", "converters", "other"]

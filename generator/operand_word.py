@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from varpoint.generator.templates import concat
+from varpoint.generator.rendering import concat
 from varpoint.models.integers import Ints
 from varpoint.models.operand import Operand
 
@@ -31,7 +31,7 @@ class ConverterGroup(NamedTuple):
     suffix: str
     parts: slice
     significands: str
-    index: str
+    index_range: str
 
 
 def lower_digits(width: int) -> int:

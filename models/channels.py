@@ -101,7 +101,7 @@ class GeneratedChannels(Channels):
     def take(self, start: int, stop: int) -> Complexes:
         size = self.block_drops
         blocks = [self._block(number) for number in range(start // size, -(-stop // size))]
-        return np.concatenate(blocks)[start % size :][: stop - start]
+        return np.ascontiguousarray(np.concatenate(blocks)[start % size :][: stop - start])
 
     def _block(self, number: int) -> Complexes:
         latest = self._latest
@@ -115,18 +115,19 @@ class GeneratedChannels(Channels):
         spacing = min(SPACING_DEG, SECTOR_DEG / (2 * self.users) if self.users > 120 else np.inf)
         free = SECTOR_DEG - spacing * (self.users - 1)
         ordered = np.sort(rng.uniform(0, free, (self.block_drops, self.users)))
-        return rng.permuted(ordered + spacing * np.arange(self.users), axis=1) - SECTOR_DEG / 2
+        spread: Floats = rng.permuted(ordered + spacing * np.arange(self.users), axis=1)
+        return spread - SECTOR_DEG / 2
 
     def _draw(self, rng: np.random.Generator) -> Complexes:
         scenario, shape = SCENARIOS[self.label], (self.block_drops, self.users)
         azimuth = self._azimuths(rng)[..., None]
         ground = rng.uniform(*DISTANCE_M, shape)
         distance = np.hypot(ground, HEIGHT_ABOVE_USERS_M)
-        decades = (1.0, np.log10(distance), np.log10(CARRIER_GHZ))
-        loss_db = sum(
-            slope * decade for slope, decade in zip(scenario.loss_db, decades, strict=True)
+        at_one_metre, by_distance, by_frequency = scenario.loss_db
+        loss_db = (
+            at_one_metre + by_distance * np.log10(distance) + by_frequency * np.log10(CARRIER_GHZ)
         )
-        loss_db = loss_db + rng.normal(0, scenario.shadowing_db, shape)
+        loss_db += rng.normal(0, scenario.shadowing_db, shape)
 
         clusters = (*shape, scenario.clusters)
         spread = 10 ** rng.normal(*scenario.log_spread_deg, (*shape, 1))

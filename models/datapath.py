@@ -77,7 +77,8 @@ class Datapath(MatrixDesign):
                 )
         if self.recode_weights and operands[1].width < FEWEST_RECODED_BITS:
             raise InputError(
-                f"recode_weights = true: W must have at least {FEWEST_RECODED_BITS} bits at the multipliers"
+                f"recode_weights = true: W must have at least {FEWEST_RECODED_BITS} bits at the "
+                "multipliers"
             )
         spans = sum(vp.width + vp.exponents[0] - vp.exponents[-1] for vp in operands)
         needed = spans + self.complex + self.tree_levels

@@ -79,7 +79,8 @@ def drop_bits(raw: Ints, count: int, rounding: Rounding) -> Ints:
     if rounding == "nearest":
         return floor + ((raw >> min(count - 1, MAX_WIDTH - 1)) & 1)
     if rounding == "odd":
-        return floor | ((raw & (1 << count) - 1 if count < MAX_WIDTH else raw) != 0)
+        inexact: Bools = (raw & (1 << count) - 1 if count < MAX_WIDTH else raw) != 0
+        return floor | inexact
     return floor
 
 

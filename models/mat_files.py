@@ -95,7 +95,8 @@ def mat_variables(path: Path) -> list[Variable]:
     def read(name: str) -> Array:
         try:
             with path.open("rb") as file:
-                return np.asanyarray(loadmat(file, variable_names=[name])[name])
+                values: Array = loadmat(file, variable_names=[name])[name]
+                return values
         except (MatReadError, TypeError) as error:
             raise ValueError(str(error)) from None
 
@@ -124,8 +125,8 @@ def mat_variables(path: Path) -> list[Variable]:
                 found += _walk(name, read(name))
     except EOFError:
         # A header that is past the limit says more than the missing data does.
-        if found and (problem := size_problem(found[-1].shape)):
-            raise InputError(f"{found[-1].name} {problem}") from None
+        if found and (too_large := size_problem(found[-1].shape)):
+            raise InputError(f"{found[-1].name} {too_large}") from None
         raise
     except struct.error as error:
         raise ValueError(str(error)) from None

@@ -212,7 +212,8 @@ class MatrixDesign(Design):
         if w.shape[-3:] != (self.users, *entries) or y.ndim != w.ndim or y.shape[-2:] != entries:
             raise InputError(
                 f"{self.name} takes W of shape (..., {self.users}, {entries[0]}, {entries[1]}) and "
-                f"y of shape (..., vectors, {entries[0]}, {entries[1]}), not {w.shape} and {y.shape}"
+                f"y of shape (..., vectors, {entries[0]}, {entries[1]}), not {w.shape} and "
+                f"{y.shape}"
             )
         if w.shape[:-3] != y.shape[:-3]:
             raise InputError(f"W has {w.shape[:-3]} drops, but y has {y.shape[:-3]}")

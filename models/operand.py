@@ -54,7 +54,7 @@ class Operand:
             return raw
         significand, index = self.convert(raw)
         finest = self.vp.exponents[0]
-        return significand * np.take([1 << (finest - f) for f in self.vp.exponents], index)
+        return significand << np.array([finest - f for f in self.vp.exponents], np.int64)[index]
 
     def looked_up(self, raw: Ints, dtype: type) -> Array:
         """`values` of checked inputs, from tables where those are small."""
@@ -82,5 +82,5 @@ def _tables(operand: Operand, dtype: type) -> tuple[Array, Array, Array]:
         for f in exponents
     ]
     row_start = operand.convert(raw[:, None])[1][:, 0] * len(raw) - low
-    by_entry = np.concatenate(rows).astype(dtype)
+    by_entry: Array = np.concatenate(rows).astype(dtype)
     return np.roll(by_entry[row_start + raw], low), np.roll(row_start, low), by_entry

@@ -125,7 +125,8 @@ def _check(link: Link, contenders: Mapping[str, Contender]) -> None:
             raise InputError(f"{name} has complex = false, but the uplink is complex")
         if (design.antennas, design.users) != size:
             raise InputError(
-                f"{name} is {design.antennas} x {design.users}, but the channels are {size[0]} x {size[1]}"
+                f"{name} is {design.antennas} x {design.users}, but the channels are {size[0]} x "
+                f"{size[1]}"
             )
 
 

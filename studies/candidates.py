@@ -32,7 +32,7 @@ from varpoint.synth.cost_model import Prices, adder_levels_for, estimate_area
 PRODUCTS_FOR_CUTS = 1 << 16
 # Cutting products saves some designs more than others, so those this near a front stay in.
 NEAR_FRONT = 1.08
-# What a cut leaves of a product, for a first ranking: about this many bits past its significands' mean.
+# For a first ranking, a cut product has this many bits more than a significand.
 TYPICAL_EXTRA_BITS = 7
 
 

@@ -92,7 +92,8 @@ def comparison(report: Result, flags: Mapping[str, str]) -> list[Row]:
             [(gap, 1.2)],
             f"{gap:.2f}",
             f"varpoint nmse{los}",
-            "One scalar fits the largest sample into the format, so the gap follows the rarest peak of these channels, which are not the paper's.",
+            "One scalar fits the largest sample into the format, so the gap follows the rarest "
+            "peak of these channels, which are not the paper's.",
         ),
         Row(
             "BER of the three presets",
@@ -101,14 +102,17 @@ def comparison(report: Result, flags: Mapping[str, str]) -> list[Row]:
             f"varpoint ber {' '.join(presets)}{los}",
             None
             if all(loss is not None and loss < VISIBLE_LOSS_DB for loss in found)
-            else "A loss is visible here, or could not be measured; the BER section has the curves.",
+            else (
+                "A loss is visible here, or could not be measured; the BER section has the curves."
+            ),
         ),
         area_row(
             "Area, B-FXP / A-FXP",
             "b-fxp",
             "a-fxp",
             1.25,
-            "Besides wider multipliers, each SP-CM here holds its own copy of y so that it can stand still when muted, while A-FXP's DOTPs share one register.",
+            "Besides wider multipliers, each SP-CM here holds its own copy of y so that it can "
+            "stand still when muted, while A-FXP's DOTPs share one register.",
         ),
         _row(
             "RMs' share of B-FXP: area; power",
@@ -124,7 +128,8 @@ def comparison(report: Result, flags: Mapping[str, str]) -> list[Row]:
             [(rm_ratio, 0.55)],
             f"{rm_ratio:.2f}",
             f"varpoint synth b-fxp b-vp{library}",
-            "Multipliers that are mapped for area follow their count of partial products, 7 × 7 against 9 × 12, or 0.45. The paper's are sized for 1 GHz.",
+            "Multipliers that are mapped for area follow their count of partial products, 7 × 7 "
+            "against 9 × 12, or 0.45. The paper's are sized for 1 GHz.",
         ),
         area_row(
             "Area, B-VP / B-FXP",
@@ -139,7 +144,8 @@ def comparison(report: Result, flags: Mapping[str, str]) -> list[Row]:
             [(saving, 0.90), (always, 0.86)],
             f"{saving:.2f}, {always:.2f}",
             f"varpoint power b-fxp b-vp{los}{library} [--power-saving]",
-            f"The RMs, where VP saves, take another share of the power than the paper's. {NO_WIRES}",
+            "The RMs, where VP saves, take another share of the power than the paper's. "
+            f"{NO_WIRES}",
         ),
         _row(
             "Float CMAC array / VP array: area; power",
@@ -147,7 +153,8 @@ def comparison(report: Result, flags: Mapping[str, str]) -> list[Row]:
             [(float_area, 3.4), (float_power, 3.0)],
             f"{float_area:.2f}; {float_power:.2f}",
             f"varpoint power cmac-vp cmac-flp{los}{library}",
-            f"The float's price depends on the clock. At the {tight['clock_ns']:g} ns that the VP array meets, the float array takes "
+            f"The float's price depends on the clock. At the {tight['clock_ns']:g} ns that the VP "
+            "array meets, the float array takes "
             f"{tight_float['area'] / tight['area']['cmac-vp']['area']:.2f} times its area"
             + (
                 "."
@@ -164,7 +171,8 @@ def comparison(report: Result, flags: Mapping[str, str]) -> list[Row]:
         Row(
             "B-VP-OPT / B-FXP-OPT: area; power",
             "not in the paper",
-            f"{area['b-vp-opt'] / area['b-fxp-opt']:.2f}; {power_ratio('b-vp-opt', 'b-fxp-opt'):.2f}",
+            f"{area['b-vp-opt'] / area['b-fxp-opt']:.2f}; "
+            f"{power_ratio('b-vp-opt', 'b-fxp-opt'):.2f}",
             f"varpoint power b-fxp-opt b-vp-opt{los}{library}",
         ),
         Row(

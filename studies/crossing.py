@@ -65,8 +65,9 @@ def losses(snrs: Floats, errors: Array, bits_per_drop: int, target: float, seed:
     """Each curve's loss against the first, with a 95% interval. `errors`: curves x SNRs x drops."""
     bits = bits_per_drop * errors.shape[-1]
     if bits * target < FEWEST_ERRORS:
-        note = (
-            f"too few errors to tell: {bits} bits give about {bits * target:.2g} at BER {target:g}, "
+        note: str | None = (
+            f"too few errors to tell: {bits} bits give about {bits * target:.2g} at BER "
+            f"{target:g}, "
             f"and {FEWEST_ERRORS} are needed; give more drops or vectors"
         )
         return [Loss(None, None, None, note)] * len(errors)

@@ -161,10 +161,10 @@ def vp_choices(task: tuple[Signal, FXP]) -> list[Choice]:
 
 
 def distinct(choices: Sequence[Choice]) -> list[Choice]:
-    """The best choice of each shape that costs the same in a lane. A port bit costs a little too."""
+    """The best of the choices that cost the same in a lane. A port bit costs a little too."""
     best: dict[object, Choice] = {}
     for choice in sorted(
-        choices, key=lambda c: (c.shares.max() + 0.02 * c.operand.port.width, str(c.operand))
+        choices, key=lambda c: (c.shares.max() + 0.03 * c.operand.port.width, str(c.operand))
     ):
         operand, vp = choice.operand, choice.operand.at_multiplier
         reach, span = vp.width - vp.exponents[-1], vp.exponents[0] - vp.exponents[-1]

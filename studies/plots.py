@@ -181,7 +181,10 @@ def search_plot(result: Result) -> Figure:
                 )
     axes.axvline(result["budget_db"], color="k", linestyle=":", label="budget")
     axes.set(
-        xlabel=f"{result['metric'][0].upper()}{result['metric'][1:]} (dB); bars reach the top of the 95% interval",
+        xlabel=(
+            f"{result['metric'][0].upper()}{result['metric'][1:]} (dB); bars reach the top of "
+            "the 95% interval"
+        ),
         ylabel=f"Area ({result['area_unit'].replace('um^2', 'µm²')})",
         title=plain(f"{result['library']}, {result['clock_ns']:g} ns"),
     )

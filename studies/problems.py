@@ -85,7 +85,8 @@ class LinkProblem(Problem):
         for link in self.links:
             if link.drops < 4:
                 raise InputError(
-                    f"{link.channels.label} gives {link.drops} drops; a search needs at least 4, as it holds half out"
+                    f"{link.channels.label} gives {link.drops} drops; a search needs at least 4, "
+                    "as it holds half out"
                 )
 
     @property
@@ -149,7 +150,8 @@ class LinkProblem(Problem):
             )
             if curves["float_snr_db"] is None:
                 raise InputError(
-                    f"{link.channels.label}: floating point gives nothing to compare with: {curves['float_note']}"
+                    f"{link.channels.label}: floating point gives nothing to compare with: "
+                    f"{curves['float_note']}"
                 )
             result = curves["designs"][design.name]
             upper = (result["loss_interval_db"] or (None, None))[1]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from varpoint.generator.templates import render
+from varpoint.generator.rendering import render
 from varpoint.studies import plots
 from varpoint.studies.plots import Result, new_figure, plain
 from varpoint.studies.report import EQUALIZERS

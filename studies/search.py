@@ -99,7 +99,7 @@ class Search:
 
     def _finalists(self, candidates: Sequence[Candidate]) -> list[dict[str, Any]]:
         """Up the front until one is confirmed; then its nearest rival with other operands."""
-        tried, limit = [], 1.0
+        tried, limit = list[dict[str, Any]](), 1.0
         for candidate in front(candidates):
             if candidate.share > limit or len(tried) == MOST_TRIES:
                 continue
@@ -180,10 +180,22 @@ class Search:
     def _verdict(self, areas: dict[str, float], any_confirmed: bool) -> str:
         if not areas:
             if any_confirmed:
-                return f"Nothing meets the budget at this clock: every design that is accurate enough misses {self.clock_ns:g} ns."
-            return "Nothing meets the budget: no design was confirmed on the held-out data. Loosen the budget, or give more data to narrow the intervals."
+                return (
+                    "Nothing meets the budget at this clock: every design that is accurate "
+                    f"enough misses {self.clock_ns:g} ns."
+                )
+            return (
+                "Nothing meets the budget: no design was confirmed on the held-out data. "
+                "Loosen the budget, or give more data to narrow the intervals."
+            )
         if len(areas) == 1:
             (family,) = areas
-            return f"Only {FAMILIES[family]} meets the budget: no design of the other kind was confirmed."
+            return (
+                f"Only {FAMILIES[family]} meets the budget: no design of the other kind was "
+                "confirmed."
+            )
         ratio = areas["vp"] / areas["fxp"]
-        return f"{'VP' if ratio < 1 else 'Fixed point'} wins: the best VP core takes {ratio:.3f} of the best fixed-point core's area."
+        return (
+            f"{'VP' if ratio < 1 else 'Fixed point'} wins: the best VP core takes {ratio:.3f} "
+            "of the best fixed-point core's area."
+        )

@@ -16,7 +16,9 @@ TRAFFIC_STREAM = 300
 def channel_traffic(design: MatrixDesign, channels: Channels, seed: int) -> tuple[Ints, Ints]:
     """Drops from all over a file, as its neighbouring drops may share a layout."""
     starts = np.arange(DROPS) * max(channels.available or 0, DROPS) // DROPS
-    h = control_power(np.concatenate([channels.take(start, start + 1) for start in starts]))
+    h = control_power(
+        np.concatenate([channels.take(start, start + 1) for start in starts.tolist()])
+    )
     sent = Transmission(h, vectors_needed(design), Qam(), rng_for(seed, TRAFFIC_STREAM))
     return Reception(sent, POWER_SNR_DB).operands(design)[:2]
 

@@ -5,6 +5,7 @@ and so flatter VP. This works on a module of Yosys's JSON netlist, in place.
 """
 
 import heapq
+import itertools
 from collections.abc import Sequence
 from typing import Any, Literal, TypeAlias
 
@@ -127,7 +128,7 @@ class Columns:
             )
             sizes = (
                 gates.either(gates.both(one, bit), gates.both(two, below))
-                for below, bit in zip(a, a[1:], strict=False)
+                for below, bit in itertools.pairwise(a)
             )
             row = [gates.differ(size, high) for size in sizes]
             self.put_number(row[:-1] if two == "0" else row, negated, column)

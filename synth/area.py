@@ -11,7 +11,6 @@ from varpoint.synth.mapping import Adders, Recipe, map_design, recipes
 from varpoint.synth.netlist import Hierarchy
 from varpoint.synth.timing import analyse
 from varpoint.toolchain.cache import cached_json, source_digest
-from varpoint.toolchain.parallel import in_parallel
 from varpoint.toolchain.progress import say
 from varpoint.toolchain.yosys import yosys_version
 
@@ -39,14 +38,8 @@ def _choose(design: Design, library: Library, clock_ns: float) -> dict[str, Any]
     paths: dict[Recipe, float] = {}
     for styles in ROUNDS:
         offered = [recipe for adders in styles for recipe in recipes(library, adders)]
-        # The first and the last recipe of a style need one run each, and the others only those.
-        offered.sort(key=lambda recipe: (recipe.multiplier == "array") != recipe.clock_gating)
         say(f"{design.name}: mapping {len(offered)} recipes to {library.name}")
-        mapped |= zip(
-            offered,
-            in_parallel(lambda recipe: map_design(design, library, recipe), offered),
-            strict=True,
-        )
+        mapped |= {recipe: map_design(design, library, recipe) for recipe in offered}
         for recipe in sorted(offered, key=lambda recipe: _area(mapped[recipe])):
             netlist = mapped[recipe].flatten()
             paths[recipe] = analyse(netlist).critical_path_ns

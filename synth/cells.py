@@ -149,5 +149,6 @@ class Library:
         for cell in (self.inverter, self.simplest_gate, self.flop):
             if not cell.energies:
                 raise InputError(
-                    f"the library {self.name} has no internal_power tables for {cell.name}, which power needs"
+                    f"the library {self.name} has no internal_power tables for {cell.name}, which "
+                    "power needs"
                 )

@@ -47,7 +47,7 @@ class Prices:
             nand,
             xor,
             select,
-            mux=select + 0.55 * library.inverter.area,
+            mux=select + 0.4 * library.inverter.area,
             full_adder=min(full, library.full_adder.area) if library.full_adder else full,
             half_adder=min(half, library.half_adder.area) if library.half_adder else half,
             flop=library.flop.area,

@@ -244,7 +244,8 @@ def load_library(paths: Sequence[Path] = ()) -> Library:
     """The cells of all the files together; with none, the generic library."""
     if not paths:
         return generic_library()
-    names, keys, voltages, cells = [], [], set(), {}
+    names, keys, voltages = [], [], set()
+    cells: dict[str, Cell] = {}
     for path in _files(paths):
         try:
             text = _text(path)
@@ -265,7 +266,8 @@ def load_library(paths: Sequence[Path] = ()) -> Library:
         keys.append(digest(text))
     if len(voltages) > 1:
         raise InputError(
-            f"the Liberty files are for different voltages, {sorted(filter(None, voltages))}; give those of one library and corner"
+            f"the Liberty files are for different voltages, {sorted(filter(None, voltages))}; "
+            "give those of one library and corner"
         )
     library = Library(
         " + ".join(dict.fromkeys(names)), digest(keys), next(iter(voltages), None), cells

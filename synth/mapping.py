@@ -1,8 +1,8 @@
-"""Maps a design's modules to a library with Yosys and ABC, each module once for all its instances."""
+"""Maps a design to a library with Yosys and ABC, each module once for all its instances."""
 
 import itertools
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal
@@ -10,12 +10,13 @@ from typing import Any, Literal
 import numpy as np
 
 from varpoint.generator.kinds import modules_of, rtl_of
-from varpoint.generator.templates import render
+from varpoint.generator.rendering import render
 from varpoint.models.design import Design
 from varpoint.synth.adders import Gates, Multiplier, lower_arithmetic
 from varpoint.synth.cells import Cell, Library
 from varpoint.synth.netlist import Hierarchy, MappedModule
 from varpoint.toolchain.cache import cached, source_digest
+from varpoint.toolchain.parallel import in_parallel
 from varpoint.toolchain.verilator import write_sources
 from varpoint.toolchain.yosys import run_yosys, yosys_version
 
@@ -24,7 +25,11 @@ Adders = Literal["cells", "gates", "prefix", "fast"]
 FEWEST_GATED_FLOPS = 4
 FANOUT = {"cells": 24, "gates": 24, "prefix": 16, "fast": 8}
 ABC_SLEWS, ABC_LOADS = np.array([0.01, 0.1, 0.4, 1.5]), np.array([0.0005, 0.005, 0.03, 0.2])
-AREA_SCRIPT = "strash; dc2; dch; amap -m -F 20; topo"
+# ABC's results vary by a tenth with the script, so each of a style's two runs has its own.
+AREA_SCRIPTS = {
+    "array": "strash; dc2; dch; amap -m -F 20; topo",
+    "booth": "strash; dch; amap -x -F 20; topo",
+}
 SPEED_SCRIPT = "strash; dch; map -G 250; topo; buffer -p -N 8; upsize; dnsize"
 
 
@@ -45,7 +50,10 @@ class Recipe:
             "prefix": "prefix adders",
             "fast": "prefix adders, mapped for speed",
         }
-        return f"{self.multiplier} multipliers, {adders[self.adders]}, {'clock gating' if self.clock_gating else 'no clock gating'}"
+        return (
+            f"{self.multiplier} multipliers, {adders[self.adders]}, "
+            f"{'clock gating' if self.clock_gating else 'no clock gating'}"
+        )
 
 
 def recipes(library: Library, adders: Adders) -> list[Recipe]:
@@ -121,7 +129,8 @@ def _script(library: Library, recipe: Recipe) -> list[str]:
         clock, enable, *_ = gate.inputs
         ties = "".join(f" -tie_lo {pin}" for pin in gate.tied)
         script.append(
-            f"clockgate -pos {gate.name} {enable}:{clock}:{gate.pins[-1]}{ties} -min_net_size {FEWEST_GATED_FLOPS}"
+            f"clockgate -pos {gate.name} {enable}:{clock}:{gate.pins[-1]}{ties} -min_net_size "
+            f"{FEWEST_GATED_FLOPS}"
         )
     script += ["dfflegalize -cell $_DFF_P_ x", "techmap -map flop.v", "techmap", "opt_clean"]
     return [
@@ -145,7 +154,10 @@ def _mapped(design: Design, library: Library, recipe: Recipe) -> dict[str, Any]:
         files = {
             "lowered.json": json.dumps(netlist),
             "abc.lib": abc_liberty(library, recipe.adders == "fast"),
-            "abc.script": (SPEED_SCRIPT if recipe.adders == "fast" else AREA_SCRIPT) + "\n",
+            "abc.script": (
+                SPEED_SCRIPT if recipe.adders == "fast" else AREA_SCRIPTS[recipe.multiplier]
+            )
+            + "\n",
             "cells.v": render("synth", "cells.v", cells=library.cells.values()),
             "flop.v": render("synth", "flop.v", flop=library.flop),
         }
@@ -158,23 +170,34 @@ def _mapped(design: Design, library: Library, recipe: Recipe) -> dict[str, Any]:
     return {name: module for name, module in modules.items() if name not in library.cells}
 
 
-def runs_for(library: Library, recipe: Recipe) -> tuple[Recipe, Recipe]:
-    """The runs that give a recipe's RMs, and the rest.
-
-    RMs hold no registers, and nothing else multiplies, so two runs serve four recipes.
-    """
-    can_gate = bool(library.clock_gate)
-    for_rms = replace(recipe, clock_gating=can_gate and recipe.multiplier == "array")
-    return for_rms, replace(
-        recipe, multiplier="array" if recipe.clock_gating == can_gate else "booth"
-    )
-
-
 def map_design(design: Design, library: Library, recipe: Recipe) -> Hierarchy:
-    rms, others = (_mapped(design, library, run) for run in runs_for(library, recipe))
+    """RMs hold no registers, and nothing else multiplies, so two runs serve four recipes."""
+    both = (
+        Recipe("array", recipe.adders, bool(library.clock_gate)),
+        Recipe("booth", recipe.adders, False),
+    )
+    runs = dict(
+        zip(both, in_parallel(lambda run: _mapped(design, library, run), both), strict=True)
+    )
     groups = {module.name: module.group for module in modules_of(design)}
+
+    def cells(module: dict[str, Any]) -> list[Cell]:
+        return [
+            library.cells[cell["type"]]
+            for cell in module["cells"].values()
+            if cell["type"] in library.cells
+        ]
+
     modules = {}
-    for name, module in others.items():
-        group = groups[module["attributes"].get("hdlname", name).lstrip("\\")]
-        modules[name] = MappedModule.from_yosys(rms[name] if group == "rm" else module, group)
+    for name, first in next(iter(runs.values())).items():
+        group = groups[first["attributes"].get("hdlname", name).lstrip("\\")]
+        has_gates = any(cell.kind == "clock_gate" for cell in cells(first))
+        fitting = (
+            mapped[name]
+            for run, mapped in runs.items()
+            if (group != "rm" or run.multiplier == recipe.multiplier)
+            and (not has_gates or run.clock_gating == recipe.clock_gating)
+        )
+        smallest = min(fitting, key=lambda module: sum(cell.area for cell in cells(module)))
+        modules[name] = MappedModule.from_yosys(smallest, group)
     return Hierarchy(modules, design.name, library, FANOUT[recipe.adders])

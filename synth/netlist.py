@@ -265,12 +265,12 @@ class Netlist:
     @cached_property
     def in_order(self) -> list[Cells]:
         """The logic in batches, each after all that drive it."""
-        waiting, ordered = self.of_kind("logic"), []
+        waiting, ordered = self.of_kind("logic"), list[Cells]()
         settled = np.ones(self.nets, bool)
         for cells in waiting:
             settled[cells.outputs] = False
         while waiting:
-            still, before = [], len(ordered)
+            still, before = list[Cells](), len(ordered)
             for cells in waiting:
                 ready = settled[cells.inputs].all(axis=0)
                 for chosen, destination in ((ready, ordered), (~ready, still)):

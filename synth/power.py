@@ -31,7 +31,7 @@ def vectors_needed(design: MatrixDesign) -> int:
 
 
 def _internal_energy(cells: Cells, activity: Floats, slews: Floats, loads: Floats) -> Floats:
-    """Instances x batches. An output's toggle is shared among its causes as often as they toggle."""
+    """Instances x batches. An output's toggles are shared among its causes by their activity."""
     total = np.zeros((len(cells.groups), activity.shape[1]))
     for pin in dict.fromkeys(energy.pin for energy in cells.cell.energies):
         energies = [energy for energy in cells.cell.energies if energy.pin == pin]

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from varpoint.generator.kinds import rtl_of
-from varpoint.generator.templates import render
+from varpoint.generator.rendering import render
 from varpoint.models.design import RESET, VALID_OUT, Design, Port, Stream, clocks_in, is_high
 from varpoint.models.errors import CheckError, InputError
 from varpoint.models.integers import Array, Ints
@@ -82,7 +82,7 @@ class CompiledRtl:
     ) -> Iterator[tuple[str, Stream, Stream]]:
         """Each labelled stream with the outputs that it gave. The model runs while Python works."""
         log = folder / "simulation.log"
-        command = [self.program, str(first_traced), *random_start(seed)]
+        command: list[str | Path] = [self.program, str(first_traced), *random_start(seed)]
         with ThreadPoolExecutor(1) as feeder, spawn(command, log, cwd=folder, pipes=True) as child:
             assert child.stdin
             sent: deque[tuple[str, Stream]] = deque()

@@ -11,7 +11,7 @@ import numpy as np
 
 from varpoint.generator.design_file import load_design, load_matrix_design
 from varpoint.generator.kinds import rtl_of
-from varpoint.generator.templates import render
+from varpoint.generator.rendering import render
 from varpoint.models.design import Design, Port, clocks_in
 from varpoint.models.errors import CheckError, ToolTimeout
 from varpoint.tb.batch import CompiledRtl

@@ -7,7 +7,7 @@ from typing import Any
 
 from varpoint.generator.array_rtl import converters_of, operand_words
 from varpoint.generator.kinds import rtl_of
-from varpoint.generator.templates import render
+from varpoint.generator.rendering import render
 from varpoint.models.datapath import Datapath
 from varpoint.models.design import Design
 from varpoint.models.errors import InputError
@@ -109,7 +109,8 @@ def _goals(design: Design, edited: Mapping[str, str] | None) -> Iterator[Goal]:
     small = design.resized(min(design.antennas, CONTROL_ANTENNAS), min(design.users, CONTROL_USERS))
     if edited and small != design:
         raise InputError(
-            f"--rtl: control is proved at up to {CONTROL_ANTENNAS} x {CONTROL_USERS}, so the files of a "
+            f"--rtl: control is proved at up to {CONTROL_ANTENNAS} x {CONTROL_USERS}, so the "
+            "files of a "
             f"{design.antennas} x {design.users} core cannot be; check them with varpoint sim --rtl"
         )
     yield _control_goal(small, edited or rtl_of(small))

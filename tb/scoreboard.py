@@ -1,6 +1,6 @@
 """Checks what the hardware gave against the model: values, latency, count, and no X or Z."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -32,7 +32,10 @@ class Mismatch:
 
     def __str__(self) -> str:
         where = self.port if self.user is None else f"user {self.user}, {self.port}"
-        return f"clock {self.clock}, {where}: expected {self.expected}, seen {self.seen} ({self.scenario})"
+        return (
+            f"clock {self.clock}, {where}: expected {self.expected}, seen {self.seen} "
+            f"({self.scenario})"
+        )
 
 
 @dataclass
@@ -55,7 +58,7 @@ class Score:
     @staticmethod
     def from_json(saved: dict[str, Any]) -> "Score":
         first = saved["first_mismatch"]
-        return Score(**saved | {"first_mismatch": Mismatch(**first) if first else None})
+        return replace(Score(**saved), first_mismatch=Mismatch(**first) if first else None)
 
 
 class Expectation:

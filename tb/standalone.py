@@ -3,7 +3,7 @@
 import numpy as np
 
 from varpoint.generator.module import BANNER
-from varpoint.generator.templates import render
+from varpoint.generator.rendering import render
 from varpoint.models.design import VALID_OUT, Port
 from varpoint.models.packing import to_bits
 from varpoint.tb.scoreboard import Expectation

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from varpoint.generator.kinds import rtl_of
-from varpoint.generator.templates import render
+from varpoint.generator.rendering import render
 from varpoint.models.channels import rng_for
 from varpoint.models.cmac import Cmac
 from varpoint.models.datapath import FEWEST_RECODED_BITS, Datapath
@@ -86,7 +86,7 @@ def operator_bank(count: int, seed: int) -> OperatorBank:
 
 
 def random_core(number: int, seed: int) -> Datapath:
-    """The first cores walk through the sizes and through which operands are VP; the rest is drawn."""
+    """Sizes, and which operands are VP, follow the number; the rest is drawn."""
     rng = rng_for(seed, number)
     y_vp, w_vp = (_random_vp(rng, 7, True) if (number + 1) >> n & 1 else None for n in (0, 1))
     is_complex, uses_vp = number % 5 != 4, bool(y_vp or w_vp)

@@ -62,9 +62,7 @@ def test_full_size_core_and_odd_operators_are_clean(tmp_path):
 
 
 def test_the_linters_can_fail(tmp_path):
-    sources = {
-        "bad.sv": "module bad(input logic [3:0] a, output logic [1:0] b);\n assign b = a;\nendmodule\n"
-    }
+    sources = {"bad.sv": "module bad(input [3:0] a, output [1:0] b); assign b = a;\nendmodule\n"}
     with pytest.raises(ToolError, match="WIDTH"):
         lint(sources, "bad")
     assert slang_findings(sources, tmp_path) > 0

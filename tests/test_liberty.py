@@ -24,7 +24,9 @@ TABLES = "".join(
 def cell(name, inputs, function, extra=""):
     pins = "".join(f"pin ({pin}) {{ direction : input; capacitance : 2; }}\n" for pin in inputs)
     timing = f'timing () {{ related_pin : "{" ".join(inputs)}"; {TABLES} }}'
-    return f'cell ({name}) {{ area : {len(inputs)}; cell_leakage_power : 3; {extra}\n{pins} pin (Y) {{ direction : output; function : "{function}"; {timing} }} }}\n'
+    output = f'pin (Y) {{ direction : output; function : "{function}"; {timing} }}'
+    header = f"area : {len(inputs)}; cell_leakage_power : 3; {extra}"
+    return f"cell ({name}) {{ {header} {pins} {output} }}\n"
 
 
 LOGIC = (

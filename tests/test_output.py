@@ -1,4 +1,3 @@
-import os
 import resource
 import subprocess
 import sys
@@ -53,7 +52,7 @@ def test_a_failed_write_or_bad_input_leaves_earlier_output_whole(cli):
     )
     cli.refusal("generate", "fxp2vp", "-o", "out", "--axi")
     assert contents(cli.folder / "out") == before
-    assert os.listdir(cli.folder) == ["out"]
+    assert [path.name for path in cli.folder.iterdir()] == ["out"]
 
 
 WRITER = """

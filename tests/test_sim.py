@@ -52,8 +52,8 @@ def test_an_edited_shift_fails_and_its_replay_fails_alike(cli):
     assert result["mismatches"] > 0
     again = cli(*shlex.split(result["replay"])[1:], "--no-replay", status=1)
     assert (
-        f"clock {first['clock']}, user {first['user']}, {first['port']}: expected {first['expected']}, seen {first['seen']}"
-        in again.stdout
+        f"clock {first['clock']}, user {first['user']}, {first['port']}: expected "
+        f"{first['expected']}, seen {first['seen']}" in again.stdout
     )
 
 

@@ -53,7 +53,7 @@ def write_sources(folder: Path, sources: Mapping[str, str]) -> list[str]:
 
 def run_verilator(arguments: Sequence[str], folder: Path) -> None:
     root = verilator_root()
-    command = [root / "bin" / "verilator_bin", *arguments]
+    command: list[str | Path] = [root / "bin" / "verilator_bin", *arguments]
     env = os.environ | {"VERILATOR_ROOT": str(root)}
     run("Verilator", command, folder / "verilator.log", cwd=folder, env=env)
 
@@ -88,7 +88,14 @@ class Features:
 
 def _compile(source: Path, target: Path, flags: Sequence[str]) -> Path:
     include = verilator_root() / "include"
-    command = [compiler(), f"-I{include}", f"-I{include / 'vltstd'}", *flags, "-c", source]
+    command: list[str | Path] = [
+        compiler(),
+        f"-I{include}",
+        f"-I{include / 'vltstd'}",
+        *flags,
+        "-c",
+        source,
+    ]
     run("The C++ compiler", [*command, "-o", target], target.with_suffix(".log"))
     return target
 
@@ -169,7 +176,15 @@ def build_program(
         write_sources(scratch, {"main.cpp": main})
         flags = [*features.compiler_flags, "-O1", f"-I{model}"]
         harness = _compile(scratch / "main.cpp", scratch / "main.o", flags)
-        command = [compiler(), harness, *objects, "-pthread", *link_flags, "-o", "program"]
+        command: list[str | Path] = [
+            compiler(),
+            harness,
+            *objects,
+            "-pthread",
+            *link_flags,
+            "-o",
+            "program",
+        ]
         run("The linker", command, scratch / "link.log", cwd=scratch)
         return [scratch / "program"]
 

@@ -50,6 +50,10 @@ def bit_range(signal: str, width: int, msb: int, lsb: int) -> str:
     return concat(pieces)
 
 
+def zero_extended(signal: str, width: int, to: int) -> str:
+    return concat([f"{to - width}'b0"] * (to > width) + [signal])
+
+
 def with_parts(signal: str, design: MatrixDesign) -> list[str]:
     return [signal + suffix for suffix in design.suffixes]
 
@@ -80,7 +84,7 @@ def _environment(package: str) -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    helpers = (bits, port_range, concat, literal, bit_range, with_parts)
+    helpers = (bits, port_range, concat, literal, bit_range, zero_extended, with_parts)
     environment.globals |= {helper.__name__: helper for helper in helpers}
     environment.filters["comma_list"] = comma_list
     return environment
