@@ -11,6 +11,8 @@ SETTINGS := DESIGN SIM SEED VECTORS CHANNELS LIBERTY VARPOINT_CACHE
 $(foreach name,$(SETTINGS),$(if $(filter command% environment%,$(origin $(name))),\
   $(eval override $(name) := $$(value $(name)))))
 export $(SETTINGS)
+# pip compiles nothing, to start sooner; Python must then keep the bytecode of what it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 VARPOINT := $(VENV)/bin/python -m varpoint.cli
 PIP := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --no-deps --no-compile

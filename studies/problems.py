@@ -64,7 +64,8 @@ class Problem(ABC):
 
     @abstractmethod
     def measure(self, design: Mvm, workers: Workers) -> list[dict[str, Any]]:
-        """On held-out data, for each scene: `value_db` and `upper_db`, its interval's top."""
+        """On held-out data, for each scene up to the first that fails: `value_db`, and
+        `upper_db`, the top of its interval."""
 
 
 @dataclass
@@ -158,6 +159,8 @@ class LinkProblem(Problem):
             figures.append(
                 {"data": link.channels.label, "value_db": result["loss_db"], "upper_db": upper}
             )
+            if upper is None or upper > self.budget:
+                break
         return figures
 
 

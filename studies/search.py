@@ -80,7 +80,9 @@ class Search:
         design = candidate.design
         say(f"Confirming {describe(design)}")
         figures = cached_json(
-            "confirmed", self._key(design), lambda: self.problem.measure(design, self.workers)
+            "confirmed",
+            self._key(design, self.problem.budget),
+            lambda: self.problem.measure(design, self.workers),
         )
         worst, upper = (
             None if None in (values := [f[key] for f in figures]) else max(values)
