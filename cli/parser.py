@@ -88,6 +88,10 @@ def _hardware_commands(command: Command) -> None:
     regress.add_argument(
         "--quick", action="store_true", help="small cores, one seed and short sweeps"
     )
+    suites = ("sim", "prove", "code-coverage", "operator-sweep", "core-sweep")
+    regress.add_argument(
+        "--suite", action="append", choices=suites, help="only this; may be repeated"
+    )
     shared.add_output(regress, "regress")
 
 

@@ -185,9 +185,11 @@ def regress(options: Namespace) -> Answer:
     check_folder(options.output, ("junit.xml", "summary.txt"), options.force)
     simulators: list[SimulatorName] = [options.sim] if options.sim else ["verilator", "icarus"]
     seeds = options.seeds or ([1] if options.quick else [1, 2, 3])
-    results = regression.run_jobs(
-        regression.jobs_for(options.designs, simulators, seeds, options.quick)
-    )
+    offered = regression.jobs_for(options.designs, simulators, seeds, options.quick)
+    chosen = [job for job in offered if not options.suite or job.suite in options.suite]
+    if not chosen:
+        raise InputError(f"--suite {options.suite[0]}: has no job for these designs")
+    results = regression.run_jobs(chosen)
     failed = sum(not result.passed for result in results)
     rows = [(r.suite, r.name, "PASS" if r.passed else "FAIL", r.detail) for r in results]
     lines = [

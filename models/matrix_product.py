@@ -1,7 +1,10 @@
 """The fast path for exact sums: look-up tables, cache-sized blocks and BLAS.
 
-Muting needs no loop over products: the result is W y less (small W)(small y).
+Muting needs no loop over products. Each entry of y is split into a large and a small value, one of
+them zero; the large meets all of W, and the small only W's entries that are not small.
 """
+
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,32 +12,41 @@ from varpoint.models.integers import Array, Ints
 from varpoint.models.matrix import Thresholds
 from varpoint.models.operand import Operand
 
-MAX_SHORT_WIDTH = 15
 ENTRIES_PER_BLOCK = 1 << 16
 FLOAT32_EXACT = 1 << 24
+# Up to this width, one table holds every complex entry, already split.
+MAX_PAIR_WIDTH = 9
 
 
-def _only_small(operand: Operand, raw: Ints, values: Array, threshold: Array) -> Array:
-    """`values` with zero for every entry that is not small."""
-    word = np.int16 if operand.port.width <= MAX_SHORT_WIDTH else np.int64
-    below = np.abs(raw.astype(word, order="C")) < threshold.astype(word)[..., None]
-    if raw.shape[-1] == 2:
-        # Each pair of flags as one 16-bit word: both stay set, or neither.
-        pairs = below.view(np.uint16)
-        pairs *= pairs == 0x0101
-    return np.asarray(values * below)
+def _numbers(parts: Array) -> Array:
+    """Contiguous parts as real or complex numbers, with no copy."""
+    return (parts if parts.shape[-1] == 1 else parts.view(f"c{2 * parts.itemsize}"))[..., 0]
 
 
-def _real_matrix(w: Array) -> Array:
-    """W as the real matrix that maps interleaved parts of y to interleaved parts of W y."""
-    drops, users, antennas, parts = w.shape
-    matrix = np.empty((drops, users, parts, antennas, parts), dtype=w.dtype)
-    matrix[:, :, 0, :, 0] = w[..., 0]
-    if parts == 2:
-        matrix[:, :, 0, :, 1] = -w[..., 1]
-        matrix[:, :, 1, :, 0] = w[..., 1]
-        matrix[:, :, 1, :, 1] = w[..., 0]
-    return matrix.reshape(drops, users * parts, antennas * parts).transpose(0, 2, 1)
+def _is_small(raw: Ints, threshold: Array) -> Array:
+    below = np.abs(raw) < threshold[..., None]
+    return np.asarray(below[..., 0] & below[..., -1])
+
+
+def _split(operand: Operand, raw: Ints, threshold: Array, dtype: type) -> Array:
+    """... x antennas x (large, small)."""
+    values = _numbers(operand.looked_up(raw, dtype))
+    small = values * _is_small(raw, threshold)
+    return np.stack([values - small, small], axis=-1)
+
+
+@lru_cache(maxsize=16)
+def _pair_table(operand: Operand, threshold: int, dtype: type) -> Array:
+    low, high = operand.port.raw_range
+    pairs = np.stack(np.mgrid[low : high + 1, low : high + 1], axis=-1).reshape(-1, 2)
+    return _split(operand, pairs, np.array(threshold), dtype)
+
+
+def _split_by_table(operand: Operand, raw: Ints, threshold: int, dtype: type) -> Array:
+    place = raw[..., 0] << operand.port.width
+    place += raw[..., 1]
+    place -= operand.port.raw_range[0] * ((1 << operand.port.width) + 1)
+    return _pair_table(operand, threshold, dtype).take(place, axis=0)
 
 
 def _block(threshold: Ints | int, entries: tuple[int, ...], block: tuple[slice, ...]) -> Array:
@@ -49,9 +61,10 @@ def blas_sums(
     drops, vectors, antennas, parts = y.shape
     users = w.shape[1]
     muting = np.any(thresholds.y) and np.any(thresholds.w)
+    has_table = parts == 2 and y_operand.port.width <= MAX_PAIR_WIDTH and not np.ndim(thresholds.y)
     y_bound = -y_operand.at_multiplier.exact_fxp().raw_range[0]
-    sums = np.empty((drops, vectors, users * parts), dtype=np.int64)
-    vector_step = max(1, ENTRIES_PER_BLOCK // (antennas * parts))
+    sums = np.empty((drops, vectors, users, parts), dtype=np.int64)
+    vector_step = max(1, ENTRIES_PER_BLOCK // antennas)
     drop_step = max(1, vector_step // max(vectors, users))
     for drop in range(0, drops, drop_step):
         some = slice(drop, drop + drop_step)
@@ -60,20 +73,19 @@ def blas_sums(
         # No partial sum can pass this, in whatever order BLAS adds.
         bound = np.abs(w_values).reshape(-1, antennas * parts).sum(axis=1).max() * y_bound
         dtype = np.float32 if bound <= FLOAT32_EXACT else np.float64
-        w_values = w_values.astype(dtype, copy=False)
-        matrix = _real_matrix(w_values)
+        matrix = _numbers(w_values.astype(dtype, copy=False))
         if muting:
-            limit = _block(thresholds.w, w.shape[:-1], (some,))
-            small_matrix = _real_matrix(_only_small(w_operand, w_raw, w_values, limit))
+            is_live = ~_is_small(w_raw, _block(thresholds.w, w.shape[:-1], (some,)))
+            matrix = np.stack([matrix, matrix * is_live], axis=-1).reshape(len(matrix), users, -1)
         for vector in range(0, vectors, vector_step):
             block = (some, slice(vector, vector + vector_step))
             y_raw = y_operand.port.check(y[block])
-            y_values = y_operand.looked_up(y_raw, dtype)
-            flat = (*y_raw.shape[:2], antennas * parts)
-            result = y_values.reshape(flat) @ matrix
-            if muting:
-                limit = _block(thresholds.y, y.shape[:-1], block)
-                small_values = _only_small(y_operand, y_raw, y_values, limit)
-                result -= small_values.reshape(flat) @ small_matrix
-            sums[block] = result
-    return sums.reshape(drops, vectors, users, parts)
+            if not muting:
+                values = _numbers(y_operand.looked_up(y_raw, dtype))
+            elif has_table:
+                values = _split_by_table(y_operand, y_raw, int(thresholds.y), dtype)
+            else:
+                values = _split(y_operand, y_raw, _block(thresholds.y, y.shape[:-1], block), dtype)
+            result = values.reshape(*y_raw.shape[:2], -1) @ matrix.mT
+            sums[block] = result.view(dtype).reshape(*y_raw.shape[:2], users, parts)
+    return sums

@@ -61,18 +61,20 @@ class Operand:
         if self.vp is None or len(self.vp.exponents) << self.port.width > MAX_TABLE_ENTRIES:
             return self.values(raw).astype(dtype, order="C")
         own, row_start, by_entry = _tables(self, dtype)
+        # Negative indices would cost a mispredicted branch each.
+        place = raw - self.port.raw_range[0]
         if not self.shared:
-            return own.take(raw)
-        starts = row_start.take(raw)
-        return by_entry.take(np.maximum(starts[..., :1], starts[..., -1:]) + raw)
+            return own.take(place)
+        starts = row_start.take(place)
+        start = np.maximum(starts[..., 0], starts[..., -1])
+        for part in range(place.shape[-1]):
+            place[..., part] += start
+        return by_entry.take(place)
 
 
 @lru_cache(maxsize=64)
 def _tables(operand: Operand, dtype: type) -> tuple[Array, Array, Array]:
-    """For each raw input: its value, and where its entry's row has its zero in the third table.
-
-    The first two are ordered so that negative inputs index from the end.
-    """
+    """For each raw input: its value, and where its entry's row starts in the third table."""
     assert operand.vp
     low, high = operand.port.raw_range
     raw, exponents = np.arange(low, high + 1), operand.vp.exponents
@@ -81,6 +83,6 @@ def _tables(operand: Operand, dtype: type) -> tuple[Array, Array, Array]:
         << exponents[0] - f
         for f in exponents
     ]
-    row_start = operand.convert(raw[:, None])[1][:, 0] * len(raw) - low
+    row_start = operand.convert(raw[:, None])[1][:, 0] * len(raw)
     by_entry: Array = np.concatenate(rows).astype(dtype)
-    return np.roll(by_entry[row_start + raw], low), np.roll(row_start, low), by_entry
+    return by_entry[row_start + raw - low], row_start, by_entry

@@ -122,14 +122,14 @@ def jobs_for(
     for name, design in designs.items():
         if not isinstance(design, FloatUnit):
             yield Job("prove", name, partial(_proofs, design))
-        yield Job("code coverage", name, partial(_code_coverage, shrunk(design)))
+        yield Job("code-coverage", name, partial(_code_coverage, shrunk(design)))
     if not names:
         for seed in range(seeds[0], seeds[0] + (1 if quick else 10)):
-            yield Job("operator sweep", f"seed {seed}", partial(_bank, seed))
+            yield Job("operator-sweep", f"seed {seed}", partial(_bank, seed))
         for number, simulator in itertools.product(range(4 if quick else 36), simulators):
             core = random_core(number, seeds[0])
             run = partial(_bench, core, simulator, seeds[0], SWEEP_VECTORS)
-            yield Job("core sweep", f"{core.name} {core.antennas} x {core.users} {simulator}", run)
+            yield Job("core-sweep", f"{core.name} {core.antennas} x {core.users} {simulator}", run)
 
 
 def _run(job: Job) -> Result:
@@ -142,8 +142,8 @@ def _run(job: Job) -> Result:
     return replace(result, suite=job.suite, name=job.name, seconds=time.monotonic() - started)
 
 
-def run_jobs(jobs: Iterator[Job]) -> list[Result]:
-    return list(in_parallel(_run, list(jobs)))
+def run_jobs(jobs: Sequence[Job]) -> list[Result]:
+    return list(in_parallel(_run, jobs))
 
 
 def junit_xml(results: Sequence[Result]) -> str:
