@@ -22,7 +22,7 @@ from varpoint.studies.workers import workers_at
 from varpoint.synth.library_files import load_library
 
 SEARCH_DROPS = 8192
-HELD_OUT_VECTORS = 320_000
+HELD_OUT_VECTORS = 400_000
 
 
 def _problem(options: Namespace) -> Problem:

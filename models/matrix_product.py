@@ -4,6 +4,7 @@ Muting needs no loop over products. Each entry of y is split into a large and a 
 them zero; the large meets all of W, and the small only W's entries that are not small.
 """
 
+import itertools
 from functools import lru_cache
 
 import numpy as np
@@ -12,7 +13,8 @@ from varpoint.models.integers import Array, Ints
 from varpoint.models.matrix import Thresholds
 from varpoint.models.operand import Operand
 
-ENTRIES_PER_BLOCK = 1 << 16
+# W is prepared in large blocks, for few calls; y in small ones, which stay in the cache.
+W_ENTRIES_PER_BLOCK, Y_ENTRIES_PER_BLOCK = 1 << 15, 1 << 14
 FLOAT32_EXACT = 1 << 24
 # Up to this width, one table holds every complex entry, already split.
 MAX_PAIR_WIDTH = 9
@@ -64,10 +66,11 @@ def blas_sums(
     has_table = parts == 2 and y_operand.port.width <= MAX_PAIR_WIDTH and not np.ndim(thresholds.y)
     y_bound = -y_operand.at_multiplier.exact_fxp().raw_range[0]
     sums = np.empty((drops, vectors, users, parts), dtype=np.int64)
-    vector_step = max(1, ENTRIES_PER_BLOCK // antennas)
-    drop_step = max(1, vector_step // max(vectors, users))
-    for drop in range(0, drops, drop_step):
-        some = slice(drop, drop + drop_step)
+    w_step = max(1, W_ENTRIES_PER_BLOCK // (users * antennas))
+    vector_step = max(1, Y_ENTRIES_PER_BLOCK // antennas)
+    y_step = max(1, vector_step // max(vectors, 1))
+    for drop in range(0, drops, w_step):
+        some = slice(drop, drop + w_step)
         w_raw = w_operand.port.check(w[some])
         w_values = w_operand.looked_up(w_raw, np.float64)
         # No partial sum can pass this, in whatever order BLAS adds.
@@ -77,8 +80,13 @@ def blas_sums(
         if muting:
             is_live = ~_is_small(w_raw, _block(thresholds.w, w.shape[:-1], (some,)))
             matrix = np.stack([matrix, matrix * is_live], axis=-1).reshape(len(matrix), users, -1)
-        for vector in range(0, vectors, vector_step):
-            block = (some, slice(vector, vector + vector_step))
+        starts = itertools.product(range(0, len(matrix), y_step), range(0, vectors, vector_step))
+        for first, vector in starts:
+            few = matrix[first : first + y_step]
+            block = (
+                slice(drop + first, drop + first + len(few)),
+                slice(vector, vector + vector_step),
+            )
             y_raw = y_operand.port.check(y[block])
             if not muting:
                 values = _numbers(y_operand.looked_up(y_raw, dtype))
@@ -86,6 +94,6 @@ def blas_sums(
                 values = _split_by_table(y_operand, y_raw, int(thresholds.y), dtype)
             else:
                 values = _split(y_operand, y_raw, _block(thresholds.y, y.shape[:-1], block), dtype)
-            result = values.reshape(*y_raw.shape[:2], -1) @ matrix.mT
+            result = values.reshape(*y_raw.shape[:2], -1) @ few.mT
             sums[block] = result.view(dtype).reshape(*y_raw.shape[:2], users, parts)
     return sums

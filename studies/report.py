@@ -113,7 +113,11 @@ class Report:
             lambda design: synthesize(design, self.library, self.clock_ns), self.designs.values()
         )
         area = dict(zip(self.designs, found, strict=True))
-        cases = itertools.product(self.designs, self.sources, (False, True))
+        # The arrays are compared on LoS traffic alone.
+        cases = [
+            *itertools.product(EQUALIZERS, self.sources, (False, True)),
+            *itertools.product(list(self.designs)[len(EQUALIZERS) :], ["los"], (False, True)),
+        ]
         power = list(
             in_parallel(
                 self._power, [case for case in cases if self.designs[case[0]].cspade or not case[2]]

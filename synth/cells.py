@@ -1,6 +1,6 @@
 """A cell library as this flow sees it, in ns, pF, pJ and mW."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -17,12 +17,17 @@ FULL_ADDER = (0b10010110, 0b11101000)
 TWO_INPUT_ANDS = ((0b1000,), (0b0111,), (0b1110,), (0b0001,))
 
 
-def _segment(axis: Floats, values: Array) -> tuple[Array, Array, Array]:
+def segment(axis: Floats, values: Array) -> tuple[Array, Array, Array]:
     """The two points of `axis` around each value, and how far along it lies; past the ends too."""
     low = np.clip(np.searchsorted(axis, values) - 1, 0, max(len(axis) - 2, 0))
     if len(axis) == 1:
         return low, low, np.zeros(1)
     return low, low + 1, (values - axis[low]) / (axis[low + 1] - axis[low])
+
+
+def blend(corners: Sequence[Array], along_slew: Array, along_load: Array) -> Floats:
+    near, far = (low + along_load * (high - low) for low, high in (corners[:2], corners[2:]))
+    return np.asarray(near + along_slew * (far - near))
 
 
 class Table(NamedTuple):
@@ -33,12 +38,10 @@ class Table(NamedTuple):
     values: Floats
 
     def at(self, slew: Array | float, load: Array | float) -> Floats:
-        s0, s1, along_slew = _segment(self.slews, np.asarray(slew))
-        l0, l1, along_load = _segment(self.loads, np.asarray(load))
-        v = self.values
-        near = v[s0, l0] + along_load * (v[s0, l1] - v[s0, l0])
-        far = v[s1, l0] + along_load * (v[s1, l1] - v[s1, l0])
-        return np.asarray(near + along_slew * (far - near))
+        s0, s1, along_slew = segment(self.slews, np.asarray(slew))
+        l0, l1, along_load = segment(self.loads, np.asarray(load))
+        corners = [self.values[s, n] for s in (s0, s1) for n in (l0, l1)]
+        return blend(corners, along_slew, along_load)
 
 
 class Arc(NamedTuple):
@@ -60,7 +63,7 @@ class Energy(NamedTuple):
     tables: list[Table]
 
 
-@dataclass
+@dataclass(eq=False)
 class Cell:
     """A flop's inputs start with clock and data, and a clock gate's with clock and enable."""
 

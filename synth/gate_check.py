@@ -10,7 +10,7 @@ from varpoint.models.floats import FLP
 from varpoint.models.formats import FXP
 from varpoint.models.integers import Ints, random_raw, random_sizes
 from varpoint.models.matrix import NO_MUTING, MatrixDesign, Thresholds, threshold_width
-from varpoint.synth.gate_sim import STREAMS, simulate
+from varpoint.synth.gate_sim import STREAMS_PER_WORD, simulate
 from varpoint.synth.netlist import Netlist
 
 OPERATOR_SAMPLES = 256
@@ -85,9 +85,9 @@ def _array_stream(design: MatrixDesign, number: int, rng: np.random.Generator) -
 def check_netlist(netlist: Netlist, design: Design) -> int:
     rng = np.random.default_rng(0)
     if isinstance(design, MatrixDesign):
-        streams = [_array_stream(design, number, rng) for number in range(STREAMS)]
+        streams = [_array_stream(design, number, rng) for number in range(STREAMS_PER_WORD)]
     else:
-        draws = [random_raw, random_sizes] * (STREAMS // 2)
+        draws = [random_raw, random_sizes] * (STREAMS_PER_WORD // 2)
         streams = [
             {p.name: draw(p.raw_range, (OPERATOR_SAMPLES, p.lanes), rng) for p in design.inputs}
             for draw in draws

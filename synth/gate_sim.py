@@ -1,4 +1,4 @@
-"""Simulates a whole mapped netlist clock by clock, on 64 streams at once: one in each bit."""
+"""Simulates a whole mapped netlist clock by clock, on many streams at once: one in each bit."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,8 +10,8 @@ from varpoint.models.integers import Array
 from varpoint.models.packing import from_bits, to_bits
 from varpoint.synth.netlist import Netlist
 
-STREAMS = 64
-# Toggles are counted for each byte of streams, which gives this many independent estimates.
+STREAMS_PER_WORD = 64
+# Toggles are counted apart for so many groups of streams, as independent estimates.
 BATCHES = 8
 ONES = np.uint64(2**64 - 1)
 
@@ -42,26 +42,24 @@ def _evaluate(table: int, inputs: Sequence[Array]) -> Array | np.uint64:
 
 
 def _words(bits: Array) -> Array:
-    """Streams x clocks x bits as clocks x bits of words."""
+    """Streams x clocks x bits as clocks x bits x words."""
     return np.ascontiguousarray(
         np.packbits(bits, axis=0, bitorder="little").transpose(1, 2, 0)
-    ).view("<u8")[..., 0]
-
-
-def _count(words: Array) -> Array:
-    return np.bitwise_count(words.view(np.uint8)).reshape(-1, BATCHES)
+    ).view("<u8")
 
 
 def simulate(
     netlist: Netlist, design: Design, streams: Sequence[Stream], counted: range = range(0)
 ) -> Simulation:
-    """Registers start at random. Gates have no delay, so a net toggles at most once a clock."""
-    clocks = clocks_in(streams[0])
+    """Takes 64 or 128 streams. Registers start at random, and gates have no delay."""
+    clocks, words = clocks_in(streams[0]), len(streams) // STREAMS_PER_WORD
     driven = {
         p.name: _words(np.stack([to_bits(p, s[p.name]) for s in streams])) for p in design.inputs
     }
-    values = np.random.default_rng(0).integers(0, ONES, netlist.nets, np.uint64, endpoint=True)
-    values[:2] = 0, ONES
+    values = np.random.default_rng(0).integers(
+        0, ONES, (netlist.nets, words), np.uint64, endpoint=True
+    )
+    values[0], values[1] = 0, ONES
     flops, gates = netlist.of_kind("flop"), netlist.of_kind("clock_gate")
     # A clock net holds whether it pulses at the end of this clock.
     clock_nets = np.concatenate(
@@ -70,31 +68,33 @@ def simulate(
     values[clock_nets] = ONES
     toggles = np.zeros((netlist.nets, BATCHES), np.uint32)
     samples: dict[str, list[Array]] = {port.name: [] for port in design.outputs}
+    # Each net's words as one item: scattering items is far quicker than scattering rows.
+    rows = values.view(f"V{8 * words}")[:, 0]
     before = values.copy()
     for clock in range(clocks):
-        for name, words in driven.items():
-            values[netlist.ports[name]] = words[clock]
+        for name, beats in driven.items():
+            values[netlist.ports[name]] = beats[clock]
         for cells in netlist.in_order:
-            inputs = list(values.take(cells.inputs))
+            inputs = list(values.take(cells.inputs, axis=0))
             for nets, table in zip(cells.outputs, cells.cell.outputs.values(), strict=True):
-                values[nets] = _evaluate(table, inputs)
+                rows.put(nets, np.asarray(_evaluate(table, inputs)).view(rows.dtype))
         for cells in gates:
             values[cells.outputs[0]] = values[cells.inputs[0]] & values[cells.inputs[1]]
         for name, taken in samples.items():
             taken.append(values[netlist.ports[name]])
         if clock in counted:
-            changes = _count(values ^ before)
-            changes[clock_nets] = 2 * _count(values[clock_nets])
+            changes = np.bitwise_count((values ^ before).view(f"u{words}"))
+            changes[clock_nets] = 2 * np.bitwise_count(values[clock_nets].view(f"u{words}"))
             toggles += changes
         before = values.copy()
         for cells in flops:
-            pulse, data, state = before[cells.inputs[0]], before[cells.inputs[1]], cells.outputs[0]
-            values[state] = (data & pulse) | (before[state] & ~pulse)
+            pulse, data, state = before.take([*cells.inputs[:2], cells.outputs[0]], axis=0)
+            rows.put(cells.outputs[0], ((data & pulse) | (state & ~pulse)).view(rows.dtype))
     outputs: list[Stream] = [{} for _ in streams]
     for port in design.outputs:
         bits = np.unpackbits(
-            np.array(samples[port.name])[..., None].view(np.uint8), axis=-1, bitorder="little"
+            np.array(samples[port.name]).view(np.uint8), axis=-1, bitorder="little"
         )
         for n, stream in enumerate(outputs):
             stream[port.name] = from_bits(port, bits[..., n])
-    return Simulation(outputs, toggles / (max(len(counted), 1) * STREAMS / BATCHES))
+    return Simulation(outputs, toggles / (max(len(counted), 1) * len(streams) / BATCHES))

@@ -158,7 +158,14 @@ class _Reader:
             ]
         timed = {(arc.source, arc.edge) for arc in cell.arcs}
         needed = sources if cell.kind == "logic" else sources[:1]
-        return cell if all((name, edge) in timed for name in needed for edge in (0, 1)) else None
+        constant = cell.kind == "logic" and any(
+            t in (0, (1 << (1 << len(sources))) - 1) for t in cell.outputs.values()
+        )
+        return (
+            cell
+            if not constant and all((name, edge) in timed for name in needed for edge in (0, 1))
+            else None
+        )
 
 
 def _logic(

@@ -11,7 +11,7 @@ from varpoint.models.matrix import MatrixDesign, Thresholds
 from varpoint.synth.area import result_key, synthesize
 from varpoint.synth.cells import Library
 from varpoint.synth.gate_check import compare, framed
-from varpoint.synth.gate_sim import BATCHES, STREAMS, simulate
+from varpoint.synth.gate_sim import BATCHES, STREAMS_PER_WORD, simulate
 from varpoint.synth.mapping import Recipe, map_design
 from varpoint.synth.netlist import GROUPS, Cells, Netlist
 from varpoint.synth.timing import analyse
@@ -19,8 +19,7 @@ from varpoint.toolchain.cache import array_digest, cached_json
 from varpoint.toolchain.progress import say
 
 COUNTED_CLOCKS = 24
-ROUNDS = 2
-DROPS = ROUNDS * STREAMS
+DROPS = 2 * STREAMS_PER_WORD
 
 
 def vectors_needed(design: MatrixDesign) -> int:
@@ -87,17 +86,13 @@ def _measure(
     say(f"{design.name}: counting toggles")
     netlist = map_design(design, library, Recipe(**area["recipe"])).flatten()
     counted_clocks = -(-COUNTED_CLOCKS // design.beats_per_vector) * design.beats_per_vector
-    activity, checked = np.zeros((netlist.nets, BATCHES)), 0
-    for first in range(0, DROPS, STREAMS):
-        streams = [
-            framed(design, design.schedule(w[n, None], y[n, None], thresholds))
-            for n in range(first, first + STREAMS)
-        ]
-        end = clocks_in(streams[0]) - design.latency
-        simulation = simulate(netlist, design, streams, range(end - counted_clocks, end))
-        checked += compare(design, streams, simulation.outputs)
-        activity += simulation.activity / ROUNDS
-    power = weigh(netlist, library, activity, clock_ns)
+    streams = [
+        framed(design, design.schedule(w[n, None], y[n, None], thresholds)) for n in range(DROPS)
+    ]
+    end = clocks_in(streams[0]) - design.latency
+    simulation = simulate(netlist, design, streams, range(end - counted_clocks, end))
+    checked = compare(design, streams, simulation.outputs)
+    power = weigh(netlist, library, simulation.activity, clock_ns)
     by_group = np.sum(list(power.values()), axis=0)
     totals = by_group.sum(axis=0)
     return {

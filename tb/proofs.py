@@ -136,6 +136,10 @@ def _attempt(goal: Goal) -> list[Proof]:
     with workspace("prove") as folder:
         files = write_sources(folder, {**goal.sources, "varpoint_properties.sv": text})
         script = [f"read_slang --top properties {' '.join(files)}", "prep -flatten -top properties"]
+        # No claim about control rests on the products' values, so the solver may choose them.
+        script += ["cutpoint w:*.u_cm.sum w:*.u_cm.sum_re w:*.u_cm.sum_im"] * (
+            goal.template == "mvm"
+        )
         script += ["memory_map", "opt -full", "setundef -anyseq -undriven"]
         for number, batch in enumerate(batches):
             proves = " ".join(f"-prove {claim} 1" for claim in batch)

@@ -76,7 +76,7 @@ def test_weak_stimuli_leave_survivors_and_ordinary_ones_do_not(monkeypatch):
 
 def test_a_real_fault_in_a_core_is_not_called_equivalent(tmp_path):
     fault = next(
-        f for f in mutation.seed_faults(TINY, 40, 1, tmp_path) if "-mode inv" in f and "$mul" in f
+        f for f in mutation.seed_faults(TINY, 300, 1, tmp_path) if "-mode inv" in f and "$mul" in f
     )
     assert not mutation.is_equivalent(TINY, fault, tmp_path)
     assert mutation.is_equivalent(TINY, "mutate -mode none", tmp_path)

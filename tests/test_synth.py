@@ -9,15 +9,18 @@ from designs import SMALL_OPT, SMALL_VP, saved
 
 from varpoint.generator import load_design
 from varpoint.generator.delivery import delivery_files
+from varpoint.models import FXP, VP
 from varpoint.models.channels import GeneratedChannels
 from varpoint.models.errors import CheckError
 from varpoint.models.matrix import NO_MUTING
+from varpoint.models.operators import Vp2Fxp
 from varpoint.studies.traffic import channel_traffic
 from varpoint.synth.area import synthesize
 from varpoint.synth.cost_model import Prices, estimate_area
 from varpoint.synth.gate_check import check_netlist
 from varpoint.synth.library_files import load_library
 from varpoint.synth.mapping import Recipe, map_design
+from varpoint.synth.netlist import Cells, Netlist
 from varpoint.synth.power import measure_power, weigh
 from varpoint.synth.timing import analyse
 from varpoint.tb.sweep import random_core
@@ -167,12 +170,36 @@ report_power -digits 5"""
     assert analyse(netlist).critical_path_ns == pytest.approx(
         25 - float(re.search(r"(\S+)\s+slack", report)[1]), rel=0.05
     )
+    ours, theirs = both_powers(netlist, library, report, toggles)
+
+    # OpenSTA of 2019 charges each toggle a rise and a fall, where later ones take their mean.
+    # One buffer, whose energy is a single look-up, shows which this one does.
+    lone = Netlist(
+        [Cells(library.buffer, np.array([[2], [3]]), np.zeros(1, int))], {"m_i": [2], "x_o": [3]}, 4
+    )
+    wrapper = Vp2Fxp(name="lone", input=VP(1, [0]), output=FXP(1, 0))
+    commands = f"""create_clock -name clk -period 25
+set_input_delay -clock clk 0 m_i
+set_input_transition 0.1 m_i
+set_power_activity -global -activity {toggles} -duty 0.5
+report_power -digits 5"""
+    one, other = both_powers(
+        lone, library, opensta(tmp_path, path, lone, wrapper, commands), toggles
+    )
+    edges = round(other["internal"] / one["internal"])
+    assert edges in (1, 2)
+    assert other["internal"] == pytest.approx(edges * one["internal"], rel=0.01)
+
+    print(f"varpoint {ours}; OpenSTA {theirs}, with {edges} edges for each toggle")
+    theirs["internal"] /= edges
+    assert sum(ours.values()) == pytest.approx(sum(theirs.values()), rel=0.15)
+
+
+def both_powers(netlist, library, report, toggles):
     activity = np.full((netlist.nets, 1), toggles)
-    activity[netlist.ports["clk_i"]] = 2
-    ours = {kind: values.sum() for kind, values in weigh(netlist, library, activity, 25.0).items()}
-    theirs = [
-        1e3 * float(word)
-        for word in re.search(r"^Total +(.*)", report, re.MULTILINE)[1].split()[:4]
-    ]
-    print(f"varpoint {ours}; OpenSTA internal, switching, leakage, total: {theirs}")
-    assert sum(ours.values()) == pytest.approx(theirs[3], rel=0.15)
+    activity[netlist.ports.get("clk_i", [])] = 2
+    ours = {kind: float(mw.sum()) for kind, mw in weigh(netlist, library, activity, 25.0).items()}
+    watts = re.search(r"^Total +(.*)", report, re.MULTILINE)[1].split()
+    return ours, {
+        kind: 1e3 * float(watts[n]) for n, kind in enumerate(("internal", "switching", "leakage"))
+    }
