@@ -66,6 +66,9 @@ def synth(options: Namespace) -> Answer:
         f"Area in {library.area_unit} on {library.name}, for a clock of {options.clock_ns:g} ns"
     ]
     lines += table(("design", "area", "ratio", *GROUP_TITLES.values(), "path (ns)"), rows)
+    if len({result["latency"] for result in results.values()}) > 1:
+        latencies = ", ".join(f"{name} {result['latency']}" for name, result in results.items())
+        lines.append(f"The designs' pipeline cuts differ; their latencies are: {latencies}.")
     lines.append(
         "Heavy nets are buffered. The clock is ideal, and wires are left out. Each netlist "
         "matched the model."

@@ -24,6 +24,8 @@ from varpoint.models.integers import Array, Ints
 from varpoint.models.matrix import NO_MUTING, Y_RMS, MatrixDesign, Thresholds, Watcher
 from varpoint.models.operators import FloatFields
 
+COLUMNS_AT_ONCE = 8
+
 
 @dataclass(frozen=True, kw_only=True)
 class ColumnArray(MatrixDesign):
@@ -135,18 +137,29 @@ class FloatCmac(FloatFields, ColumnArray):
         return self.flp
 
     def products(self, w: Array, y: Array) -> Array:
-        """The rounded complex products of values that broadcast."""
+        """The rounded complex products of values that broadcast, with the parts first."""
         rounded = self.flp.round
-        real = rounded(y[..., 0] * w[..., 0]) - rounded(y[..., 1] * w[..., 1])
-        imaginary = rounded(y[..., 0] * w[..., 1]) + rounded(y[..., 1] * w[..., 0])
-        return rounded(np.stack([real, imaginary], axis=-1))
+        real = rounded(y[0] * w[0]) - rounded(y[1] * w[1])
+        imaginary = rounded(y[0] * w[1]) + rounded(y[1] * w[0])
+        return rounded(np.stack([real, imaginary]))
 
     def multiply(self, w: Array, y: Array, thresholds: Thresholds) -> Ints:
-        w_values, y_values = self.flp.decode(w), self.flp.decode(y)
+        # Columns x parts x drops x users x vectors, so that the long axis runs innermost.
+        w_values, y_values = (
+            self.flp.decode(raw).transpose(2, 3, 0, 1).astype(self.flp.work_type, order="C")
+            for raw in (w, y)
+        )
         w_small, y_small = self.small(w, y, thresholds)
-        total = np.zeros((*y.shape[:2], self.users, 2))
-        for column in range(self.antennas):
-            product = self.products(w_values[:, None, :, column], y_values[:, :, None, column])
-            product[w_small[:, None, :, column] & y_small[:, :, None, column]] = 0
-            total = self.flp.round(total + product)
-        return self.flp.encode(total)
+        total = np.zeros((2, len(w), self.users, y.shape[1]), self.flp.work_type)
+        for first in range(0, self.antennas, COLUMNS_AT_ONCE):
+            some = slice(first, first + COLUMNS_AT_ONCE)
+            products = self.products(
+                w_values[some, ..., None].swapaxes(0, 1), y_values[some, :, :, None].swapaxes(0, 1)
+            )
+            if y_small.any():
+                products *= ~np.moveaxis(
+                    w_small[:, :, None, some] & y_small[:, None, :, some], -1, 0
+                )
+            for product in products.swapaxes(0, 1):
+                total = self.flp.round(total + product)
+        return self.flp.encode(total.transpose(1, 3, 2, 0))

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from varpoint.models.integers import (
     FLOAT_BITS,
+    Array,
     Floats,
     Ints,
     checked_ints,
@@ -16,6 +17,7 @@ from varpoint.models.integers import (
 
 # Up to here a float64 product is exact, and rounding a float64 sum again changes nothing.
 MAX_MANTISSA_BITS = 23
+FLOAT64_BIAS = 1023
 
 
 @dataclass(frozen=True)
@@ -56,26 +58,39 @@ class FLP:
     def check(self, raw: ArrayLike) -> Ints:
         return checked_ints(raw, *self.raw_range, f"codes of {self}")
 
-    def round(self, values: Floats) -> Floats:
-        """The nearest values that the format holds."""
-        # Adding just under half a step, and the last kept bit, rounds a float64's bits to even.
-        spare = FLOAT_BITS - 1 - self.mantissa_bits
-        bits = np.asarray(values, dtype=np.float64).view(np.int64)
-        bits = (bits + ((bits >> spare) & 1) + ((1 << spare - 1) - 1)) & -(1 << spare)
-        rounded = np.asarray(bits).view(np.float64)
-        saturated = np.clip(rounded, -self.largest, self.largest)
-        return np.where(np.abs(rounded) < self.smallest, 0.0, saturated)
+    @property
+    def work_type(self) -> type:
+        """The narrowest IEEE float in which a product is exact and a sum may round twice."""
+        return np.float32 if self.mantissa_bits <= 10 and self.exponent_bits <= 5 else np.float64
+
+    def round(self, values: Array) -> Array:
+        """The nearest values that the format holds, for float32 or float64."""
+        shape, values = np.shape(values), np.atleast_1d(values)
+        spare, source = (
+            np.finfo(values.dtype).nmant - self.mantissa_bits,
+            values.view(f"i{values.itemsize}"),
+        )
+        # Adding just under half a step, and the last kept bit, rounds the bits to even.
+        bits = source >> spare
+        bits &= 1
+        bits += source
+        bits += (1 << spare - 1) - 1
+        bits &= -(1 << spare)
+        rounded: Array = bits.view(values.dtype)
+        rounded *= np.abs(rounded) >= self.smallest
+        return rounded.clip(-self.largest, self.largest, out=rounded).reshape(shape)
 
     def encode(self, values: ArrayLike) -> Ints:
-        rounded = self.round(exact_floats(values, "values"))
-        fraction, exponent = np.frexp(np.abs(rounded))
-        mantissa = ((2 * fraction - 1) * 2.0**self.mantissa_bits).astype(np.int64)
-        biased = exponent.astype(np.int64) - 1 + self.bias
-        code = (rounded < 0) * (1 << (self.width - 1)) + (biased << self.mantissa_bits) + mantissa
-        return np.where(rounded == 0, 0, code)[()]
+        rounded = self.round(np.clip(exact_floats(values, "values"), -self.largest, self.largest))
+        # A float64's exponent and mantissa, less its bias and its spare bits, are the code's.
+        size = np.asarray(np.abs(rounded)).view(np.int64) >> FLOAT_BITS - 1 - self.mantissa_bits
+        size += (self.bias - FLOAT64_BIAS) << self.mantissa_bits
+        codes: Ints = (size + (rounded < 0) * (1 << self.width - 1)) * (rounded != 0)
+        return codes
 
     def decode(self, raw: ArrayLike) -> Floats:
-        upper, mantissa = np.divmod(self.check(raw), 1 << self.mantissa_bits)
-        sign, biased = np.divmod(upper, 1 << self.exponent_bits)
-        magnitude = np.ldexp(1 + mantissa / 2.0**self.mantissa_bits, biased - self.bias)
-        return np.where(biased == 0, 0.0, np.where(sign, -magnitude, magnitude))[()]
+        codes = self.check(raw)
+        size = codes & (1 << self.width - 1) - 1
+        bits = size + ((FLOAT64_BIAS - self.bias) << self.mantissa_bits)
+        bits = (bits << FLOAT_BITS - 1 - self.mantissa_bits) | (codes >> self.width - 1 << 63)
+        return np.asarray(bits * (size >> self.mantissa_bits != 0)).view(np.float64)[()]

@@ -13,7 +13,7 @@ from varpoint.studies.ber import Contender, ber, float_crossing, w_peaks
 from varpoint.studies.blocks import Link
 from varpoint.studies.workers import LOCAL, Workers
 
-EXPONENT_BITS = (3, 4, 5)
+EXPONENT_BITS = (4, 3, 5)
 MANTISSA_BITS = range(3, 13)
 PAPER_WIDTHS = (4, 9)
 Y_SCALES_LOG2 = range(-7, 1)
@@ -85,11 +85,13 @@ def float_sweep(
 
     for exponent_bits in EXPONENT_BITS:
         array = _best_placed(design, exponent_bits, reception, w_peak)
-        # From the paper's mantissa: down while it matches, or else up until it does.
-        step = -1 if matches(array) else 1
-        while array.mantissa_bits + step in MANTISSA_BITS and matches(array) == (step < 0):
+        # Start at the paper's widths, and later at the least total that has matched so far.
+        totals = [sum(widths) for widths, point in points.items() if point["matches"]]
+        start = min(totals) - exponent_bits if totals else PAPER_WIDTHS[1]
+        array = replace(array, mantissa_bits=max(start, MANTISSA_BITS[0]))
+        step = -1 if matches(array) or totals else 1
+        while matches(array) == (step < 0) and array.mantissa_bits + step in MANTISSA_BITS:
             array = replace(array, mantissa_bits=array.mantissa_bits + step)
-        matches(array)
     matching = [widths for widths, point in points.items() if point["matches"]]
     smallest = min(matching, key=lambda widths: (sum(widths), widths[1]), default=None)
     return link.settings() | {

@@ -2,11 +2,12 @@
 
 import json
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import cocotb
+import numpy as np
 from cocotb.clock import Clock
 from cocotb.triggers import Timer
 
@@ -22,13 +23,17 @@ REPORT_EVERY_S = 1.0
 class Driver:
     """Puts a stream on the inputs, one clock at a time; a port that stays is not written."""
 
-    def __init__(self, dut: Any, design: Design) -> None:
-        self.ports = design.inputs
+    def __init__(self, dut: Any, design: Design, copies: int) -> None:
+        self.ports = [replace(port, lanes=port.lanes * copies) for port in design.inputs]
+        self.copies = copies
         self.handles = [dut[port.name] for port in self.ports]
         self.driven: tuple[int, ...] = (-1,) * len(self.ports)
 
     def beats(self, stream: Stream) -> list[tuple[int, ...]]:
-        return list(zip(*(to_words(port, stream[port.name]) for port in self.ports), strict=True))
+        """Each copy of the design takes the next of the stream's rows."""
+        steps = -(-clocks_in(stream) // self.copies)
+        words = (to_words(p, np.resize(stream[p.name], (steps, p.lanes))) for p in self.ports)
+        return list(zip(*words, strict=True))
 
     def drive(self, beat: tuple[int, ...]) -> None:
         for handle, word, before in zip(self.handles, beat, self.driven, strict=True):
@@ -40,18 +45,19 @@ class Driver:
 class Monitor:
     """Samples every output each clock, X and Z included."""
 
-    def __init__(self, dut: Any, design: Design) -> None:
-        self.ports = design.outputs
+    def __init__(self, dut: Any, design: Design, copies: int) -> None:
+        self.ports, self.copies = design.outputs, copies
         self.samples: list[tuple[Any, list[str]]] = [(dut[port.name], []) for port in self.ports]
 
     def sample(self) -> None:
         for handle, words in self.samples:
             words.append(str(handle.value))
 
-    def drain(self) -> tuple[Stream, Stream]:
+    def drain(self, rows: int) -> tuple[Stream, Stream]:
         seen, unknown = {}, {}
         for port, (_, words) in zip(self.ports, self.samples, strict=True):
-            seen[port.name], unknown[port.name] = from_text(port, words)
+            both = from_text(replace(port, lanes=port.lanes * self.copies), words)
+            seen[port.name], unknown[port.name] = (a.reshape(-1, port.lanes)[:rows] for a in both)
             words.clear()
         return seen, unknown
 
@@ -60,11 +66,12 @@ class Monitor:
 async def matches_model(dut: Any) -> None:
     job = json.loads(Path(JOB_FILE).read_text())
     plan, last_clock = Plan.from_json(job["plan"]), job["stop"]
-    design = plan.design
+    design, copies = plan.design, job["copies"]
     for port in design.ports:
-        found = len(dut[port.name])
+        found = len(dut[port.name]) // copies
         assert found == port.bits, f"error: {port.name} has {found} bits, not {port.bits}"
-    driver, monitor, scoreboard = Driver(dut, design), Monitor(dut, design), Scoreboard(design)
+    driver, monitor = Driver(dut, design, copies), Monitor(dut, design, copies)
+    scoreboard = Scoreboard(design)
     score, reported = scoreboard.score, time.monotonic()
     step: Any = Timer(PERIOD_NS, "ns")
     if design.clocked:
@@ -83,7 +90,7 @@ async def matches_model(dut: Any) -> None:
                 print(f"{score.checked} results checked; now: {label}", flush=True)
                 reported = time.monotonic()
         if clocks_in(stream):
-            scoreboard.check(label, stream, *monitor.drain())
+            scoreboard.check(label, stream, *monitor.drain(clocks_in(stream)))
         if score.mismatches if last_clock is None else score.clocks >= last_clock:
             break
 

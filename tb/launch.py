@@ -14,6 +14,7 @@ from xml.etree import ElementTree
 import cocotb_tools.config
 from cocotb_test.simulator import Simulator
 
+from varpoint.generator.rendering import render
 from varpoint.tb.scoreboard import Score
 from varpoint.tb.stimuli import Plan
 from varpoint.toolchain import icarus, verilator
@@ -25,6 +26,7 @@ SimulatorName: TypeAlias = Literal["verilator", "icarus"]
 
 JOB_FILE = "job.json"
 SCORE_FILE = "score.json"
+OPERATOR_COPIES = 16
 LOG_FILE = "simulation.log"
 _constructing = threading.Lock()
 
@@ -108,12 +110,12 @@ def simulator_command(
 
 
 def run_bench_in(
-    folder: Path, command: Sequence[str], plan: Plan, stop: int | None = None
+    folder: Path, command: Sequence[str], plan: Plan, stop: int | None = None, copies: int = 1
 ) -> Score:
-    (folder / JOB_FILE).write_text(json.dumps({"plan": plan.to_json(), "stop": stop}))
-    passed = PrebuiltSimulator(
-        command, plan.design.name, "varpoint.tb.bench", folder, plan.seed
-    ).passes()
+    job = {"plan": plan.to_json(), "stop": stop, "copies": copies}
+    (folder / JOB_FILE).write_text(json.dumps(job))
+    top = _top(plan, copies)
+    passed = PrebuiltSimulator(command, top, "varpoint.tb.bench", folder, plan.seed).passes()
     saved = folder / SCORE_FILE
     score = Score.from_json(json.loads(saved.read_text())) if saved.exists() else None
     if score is None or score.passed != passed:
@@ -121,7 +123,16 @@ def run_bench_in(
     return score
 
 
+def _top(plan: Plan, copies: int) -> str:
+    return plan.design.name + "_copies" * (copies > 1)
+
+
 def run_bench(plan: Plan, sources: Mapping[str, str], simulator: SimulatorName) -> Score:
-    command = simulator_command(sources, [plan.design.name], simulator, plan.seed)
+    copies = 1 if plan.design.clocked else OPERATOR_COPIES
+    top = _top(plan, copies)
+    if copies > 1:
+        wrapper = render("tb", "copies.sv", d=plan.design, top=top, copies=copies)
+        sources = {**sources, "varpoint_copies.sv": wrapper}
+    command = simulator_command(sources, [top], simulator, plan.seed)
     with workspace("sim") as folder:
-        return run_bench_in(folder, command, plan)
+        return run_bench_in(folder, command, plan, copies=copies)
