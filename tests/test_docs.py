@@ -45,10 +45,14 @@ def test_python_prints_what_its_comments_say(tmp_path, page):
 @pytest.mark.parametrize("page", PAGES)
 def test_commands_design_files_and_links_are_valid(page):
     text = PAGES[page].read_text()
-    for command in re.findall(r"(?:^|`)varpoint ([a-z]+ [^`\n]+)", text, re.MULTILINE):
-        assert parse(shlex.split(command, comments=True)).handler
-    for target in re.findall(r"(?:^|`)make ([a-z][\w-]*)", text, re.MULTILINE):
-        assert subprocess.check_output(["make", "--dry-run", target], cwd=ROOT)
+    snippets = "".join(blocks(page, "sh")).splitlines() + re.findall(r"`([^`\n]+)`", text)
+    for program, *words in (
+        shlex.split(s, comments=True) for s in snippets if s.startswith(("varpoint ", "make "))
+    ):
+        if program == "make":
+            assert subprocess.check_output(["make", "--dry-run", *words], cwd=ROOT)
+        else:
+            assert parse(words).handler
     for block in blocks(page, "toml"):
         assert parse_design(block).ports
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
