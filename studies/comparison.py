@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from varpoint.studies.plots import Result
+from varpoint.studies.report import SMALLEST_FLOAT
 
 AGREES_WITHIN = 0.05
 VISIBLE_LOSS_DB = 0.15
@@ -85,6 +86,14 @@ def comparison(report: Result, flags: Mapping[str, str]) -> list[Row]:
     float_area, float_power = area["cmac-flp"] / area["cmac-vp"], power_ratio("cmac-flp", "cmac-vp")
     tight = report["tight_clock"]
     tight_float = tight["area"]["cmac-flp"]
+    smallest = link["los"]["floats"]["smallest"]
+    smallest_float = (
+        f"{smallest['exponent_bits']} and {smallest['mantissa_bits']}; "
+        f"{area[SMALLEST_FLOAT] / area['cmac-vp']:.2f}; "
+        f"{power_ratio(SMALLEST_FLOAT, 'cmac-vp'):.2f}"
+        if smallest
+        else "none found"
+    )
     return [
         _row(
             "Extra bits for beamspace at equal NMSE",
@@ -111,8 +120,9 @@ def comparison(report: Result, flags: Mapping[str, str]) -> list[Row]:
             "b-fxp",
             "a-fxp",
             1.25,
-            "Besides wider multipliers, each SP-CM here holds its own copy of y so that it can "
-            "stand still when muted, while A-FXP's DOTPs share one register.",
+            "Mapped for area, the multipliers follow their count of partial products, 9 × 12 "
+            "against 7 × 11, or 1.40; the paper's are sized for 1 GHz. Each SP-CM also holds its "
+            "own copy of y, where A-FXP's DOTPs share one register.",
         ),
         _row(
             "RMs' share of B-FXP: area; power",
@@ -161,6 +171,17 @@ def comparison(report: Result, flags: Mapping[str, str]) -> list[Row]:
                 if tight_float["meets_clock"]
                 else f", and still needs {tight_float['critical_path_ns']:.1f} ns."
             ),
+        ),
+        Row(
+            "Smallest float that matches B-VP: exponent and mantissa bits; area; power",
+            "4 and 9; 3.4; 3",
+            smallest_float,
+            f"varpoint floats b-vp{los}",
+            None
+            if smallest == link["los"]["floats"]["paper"]
+            else "Here each row of W is scaled, the float's bias and y's scale are tuned, and a "
+            "match is a loss no larger than B-VP's on LoS. The paper asks for the same performance,"
+            " with no figure.",
         ),
         Row(
             "B-VP-OPT / B-FXP: area; power",

@@ -54,7 +54,8 @@ def densities_plot(result: Result) -> Figure:
             label = f"{signal['domain']} (peak {signal['peak_to_rms_db']:.0f} dB above RMS)"
             axes.semilogy(result["values"], _positive(signal["density"]), label=label)
         axes.set(xlabel=f"{name}, scaled by its peak", ylabel="Probability density")
-        axes.legend(loc="lower center")
+        axes.set_ylim(top=30 * axes.get_ylim()[1])
+        axes.legend(loc="upper center")
     figure.suptitle(plain(f"Densities on {result['channels']} at {result['snr_db']:g} dB"))
     return figure
 

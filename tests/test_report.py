@@ -16,7 +16,7 @@ def test_quick_report_is_one_self_contained_page(cli):
     assert "&lt;b&gt;$x$.npy" in page
     assert "only tries the flow" in page
     rows = {row["result"]: row for row in result["comparison"]}
-    assert len([row for row in rows.values() if row["paper"] != "not in the paper"]) == 8
+    assert len([row for row in rows.values() if row["paper"] != "not in the paper"]) == 9
     ratio = result["area"]["b-vp"]["area"] / result["area"]["b-fxp"]["area"]
     assert rows["Area, B-VP / B-FXP"]["measured"] == f"{ratio:.2f}"
     floats = result["link"]["los"]["floats"]
