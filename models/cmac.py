@@ -145,12 +145,13 @@ class FloatCmac(FloatFields, ColumnArray):
 
     def multiply(self, w: Array, y: Array, thresholds: Thresholds) -> Ints:
         # Columns x parts x drops x users x vectors, so that the long axis runs innermost.
-        w_values, y_values = (
+        values: list[Array] = [
             self.flp.decode(raw).transpose(2, 3, 0, 1).astype(self.flp.work_type, order="C")
             for raw in (w, y)
-        )
+        ]
+        w_values, y_values = values
         w_small, y_small = self.small(w, y, thresholds)
-        total = np.zeros((2, len(w), self.users, y.shape[1]), self.flp.work_type)
+        total: Array = np.zeros((2, len(w), self.users, y.shape[1]), self.flp.work_type)
         for first in range(0, self.antennas, COLUMNS_AT_ONCE):
             some = slice(first, first + COLUMNS_AT_ONCE)
             products = self.products(

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from varpoint.models.integers import Array, Ints
+from varpoint.models.integers import Array, Ints, sign_extend
 from varpoint.models.matrix import Thresholds
 from varpoint.models.operand import Operand
 
@@ -39,15 +39,18 @@ def _split(operand: Operand, raw: Ints, threshold: Array, dtype: type) -> Array:
 
 @lru_cache(maxsize=16)
 def _pair_table(operand: Operand, threshold: int, dtype: type) -> Array:
-    low, high = operand.port.raw_range
-    pairs = np.stack(np.mgrid[low : high + 1, low : high + 1], axis=-1).reshape(-1, 2)
+    """Row n is the entry whose imaginary part stands above its real part in the bits of n."""
+    width, places = operand.port.width, np.arange(1 << 2 * operand.port.width)
+    pairs = sign_extend(np.stack([places, places >> width], axis=-1), width)
     return _split(operand, pairs, np.array(threshold), dtype)
 
 
 def _split_by_table(operand: Operand, raw: Ints, threshold: int, dtype: type) -> Array:
-    place = raw[..., 0] << operand.port.width
-    place += raw[..., 1]
-    place -= operand.port.raw_range[0] * ((1 << operand.port.width) + 1)
+    width, both = operand.port.width, raw.astype("<i2", order="C").view("<u4")[..., 0]
+    place = both >> 16 - width
+    place &= (1 << width) - 1 << width
+    both &= (1 << width) - 1
+    place |= both
     return _pair_table(operand, threshold, dtype).take(place, axis=0)
 
 
