@@ -51,7 +51,7 @@ def _split_by_table(operand: Operand, raw: Ints, threshold: int, dtype: type) ->
     place &= (1 << width) - 1 << width
     both &= (1 << width) - 1
     place |= both
-    return _pair_table(operand, threshold, dtype).take(place, axis=0)
+    return np.asarray(_pair_table(operand, threshold, dtype).take(place, axis=0))
 
 
 def _block(threshold: Ints | int, entries: tuple[int, ...], block: tuple[slice, ...]) -> Array:
