@@ -14,7 +14,7 @@ from varpoint.models.matrix import Thresholds
 from varpoint.models.operand import Operand
 
 # W is prepared in large blocks, for few calls; y in small ones, which stay in the cache.
-W_ENTRIES_PER_BLOCK, Y_ENTRIES_PER_BLOCK = 1 << 15, 1 << 14
+W_ENTRIES_PER_BLOCK, Y_ENTRIES_PER_BLOCK = 1 << 15, 1 << 15
 FLOAT32_EXACT = 1 << 24
 # Up to this width, one table holds every complex entry, already split.
 MAX_PAIR_WIDTH = 9
@@ -26,8 +26,8 @@ def _numbers(parts: Array) -> Array:
 
 
 def _is_small(raw: Ints, threshold: Array) -> Array:
-    below = np.abs(raw) < threshold[..., None]
-    return np.asarray(below[..., 0] & below[..., -1])
+    sizes = np.abs(raw)
+    return np.asarray(np.maximum(sizes[..., 0], sizes[..., -1]) < threshold)
 
 
 def _split(operand: Operand, raw: Ints, threshold: Array, dtype: type) -> Array:
@@ -38,11 +38,13 @@ def _split(operand: Operand, raw: Ints, threshold: Array, dtype: type) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _pair_table(operand: Operand, threshold: int, dtype: type) -> Array:
+def _pair_table(operand: Operand, threshold: int) -> Array:
     """Row n is the entry whose imaginary part stands above its real part in the bits of n."""
     width, places = operand.port.width, np.arange(1 << 2 * operand.port.width)
     pairs = sign_extend(np.stack([places, places >> width], axis=-1), width)
-    return _split(operand, pairs, np.array(threshold), dtype)
+    split = _split(operand, pairs, np.array(threshold), np.float32)
+    # Four short integers are fetched as one word.
+    return split.view(np.float32).astype(np.int16).view(np.uint64)[:, 0]
 
 
 def _split_by_table(operand: Operand, raw: Ints, threshold: int, dtype: type) -> Array:
@@ -51,7 +53,8 @@ def _split_by_table(operand: Operand, raw: Ints, threshold: int, dtype: type) ->
     place &= (1 << width) - 1 << width
     both &= (1 << width) - 1
     place |= both
-    return np.asarray(_pair_table(operand, threshold, dtype).take(place, axis=0))
+    shorts = _pair_table(operand, threshold).take(place).view(np.int16)
+    return _numbers(shorts.astype(dtype).reshape(*place.shape, 2, 2))
 
 
 def _block(threshold: Ints | int, entries: tuple[int, ...], block: tuple[slice, ...]) -> Array:
@@ -66,8 +69,10 @@ def blas_sums(
     drops, vectors, antennas, parts = y.shape
     users = w.shape[1]
     muting = np.any(thresholds.y) and np.any(thresholds.w)
-    has_table = parts == 2 and y_operand.port.width <= MAX_PAIR_WIDTH and not np.ndim(thresholds.y)
-    y_bound = -y_operand.at_multiplier.exact_fxp().raw_range[0]
+    y_bound, w_bound = (-o.at_multiplier.exact_fxp().raw_range[0] for o in (y_operand, w_operand))
+    fits_table = y_operand.port.width <= MAX_PAIR_WIDTH and y_bound <= 1 << 15
+    has_table = fits_table and parts == 2 and not np.ndim(thresholds.y)
+    w_type = np.float32 if w_bound * antennas * parts <= FLOAT32_EXACT else np.float64
     sums = np.empty((drops, vectors, users, parts), dtype=np.int64)
     w_step = max(1, W_ENTRIES_PER_BLOCK // (users * antennas))
     vector_step = max(1, Y_ENTRIES_PER_BLOCK // antennas)
@@ -75,9 +80,9 @@ def blas_sums(
     for drop in range(0, drops, w_step):
         some = slice(drop, drop + w_step)
         w_raw = w_operand.port.check(w[some])
-        w_values = w_operand.looked_up(w_raw, np.float64)
+        w_values = w_operand.looked_up(w_raw, w_type)
         # No partial sum can pass this, in whatever order BLAS adds.
-        bound = np.abs(w_values).reshape(-1, antennas * parts).sum(axis=1).max() * y_bound
+        bound = np.abs(w_values).reshape(-1, antennas * parts).sum(axis=1).max().item() * y_bound
         dtype = np.float32 if bound <= FLOAT32_EXACT else np.float64
         matrix = _numbers(w_values.astype(dtype, copy=False))
         if muting:
