@@ -125,6 +125,7 @@ class Report:
         )
         # The float array has the longer path, so its price depends on the clock.
         tight_ns = math.ceil(10 * area["cmac-vp"]["critical_path_ns"]) / 10
+        tight_ns = self.clock_ns if self.quick else tight_ns
         tight = in_parallel(
             lambda name: synthesize(self.designs[name], self.library, tight_ns), ARRAYS
         )
