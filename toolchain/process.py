@@ -125,7 +125,7 @@ def run(
 ) -> None:
     """Run a tool to its end on one of the machine's cores. Silence in the log means a hang.
 
-    With `progress`, the log's latest line is shown now and then under that label.
+    With `progress`, the log's latest line is shown under that label if it starts with a count.
     """
     timeout = timeout or timeout_seconds()
     with _slots, spawn(command, log, cwd=cwd, env=env) as child:
@@ -135,8 +135,8 @@ def run(
                 child.wait(min(timeout, 2 * INTERVAL_S))
             if log.stat().st_size != size:
                 size, heard = log.stat().st_size, time.monotonic()
-                if progress and child.returncode is None:
-                    say(f"{progress}: {_lines(log)[-1]}")
+                if progress and child.returncode is None and (line := _lines(log)[-1])[0].isdigit():
+                    say(f"{progress}: {line}")
             elif child.returncode is None and time.monotonic() - heard > timeout:
                 raise hung(name, log)
         if child.returncode:
