@@ -87,13 +87,15 @@ def spawn(
     with (
         subprocess.Popen(LIFELINE, stdin=subprocess.PIPE, process_group=0) as lifeline,
         log.open("ab") as output,
+        # subprocess.DEVNULL would ask to write to it too, which some sandboxes refuse.
+        Path(os.devnull).open("rb") as nothing,
     ):
         try:
             child = subprocess.Popen(
                 command,
                 cwd=cwd,
                 env=env,
-                stdin=subprocess.PIPE if pipes else subprocess.DEVNULL,
+                stdin=subprocess.PIPE if pipes else nothing,
                 stdout=subprocess.PIPE if pipes else output,
                 stderr=output,
                 process_group=lifeline.pid,
