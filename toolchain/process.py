@@ -137,7 +137,11 @@ def run(
                 child.wait(min(timeout, 2 * INTERVAL_S))
             if log.stat().st_size != size:
                 size, heard = log.stat().st_size, time.monotonic()
-                if progress and child.returncode is None and (line := _lines(log)[-1])[0].isdigit():
+                if (
+                    progress
+                    and child.returncode is None
+                    and re.match(r"\d+ ", line := _lines(log)[-1])
+                ):
                     say(f"{progress}: {line}")
             elif child.returncode is None and time.monotonic() - heard > timeout:
                 raise hung(name, log)
