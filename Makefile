@@ -27,7 +27,7 @@ SIM_FLAGS = $(call flag,SIM,sim) $(call flag,SEED,seed) $(call flag,VECTORS,vect
 PACKAGES := defaults models datafiles rtl_templates generator toolchain tb synth studies cli
 
 .DEFAULT_GOAL := help
-.PHONY: help setup sim waves prove mutate regress report bench test lint clean distclean
+.PHONY: help setup sim waves prove mutate regress report receiver bench test lint clean distclean
 
 help: ## this list
 	@sed -n 's/^\([a-z%-]*\):.* ## /\1\t/p' Makefile | expand -t 12
@@ -69,6 +69,9 @@ regress: setup ## designs x simulators x seeds, sweeps, proofs and coverage, wit
 
 report: setup ## redo the paper's results on one HTML page
 	@$(VARPOINT) report $(call flag,LIBERTY,liberty) $(call flag,SEED,seed)
+
+receiver: setup ## stream an OFDM uplink through a core, and plot the constellation
+	@$(VENV)/bin/python examples/receiver/receiver.py
 
 bench: setup ## measure the speed and memory targets
 	@$(VENV)/bin/python benchmarks/run.py $(call flag,LIBERTY,liberty)

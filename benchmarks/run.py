@@ -130,7 +130,7 @@ def simulation(folder, _):
 
 def model(*_):
     h = control_power(GeneratedChannels("los", 64, 8, 1).take(0, 200))
-    w, y, _ = Reception(Transmission(h, 100, Qam(), np.random.default_rng(1)), 8.0).operands(B_VP)
+    w, y, *_ = Reception(Transmission(h, 100, Qam(), np.random.default_rng(1)), 8.0).operands(B_VP)
     w_complex, y_complex = from_parts(w), from_parts(y)
     ours, plain = best_times(
         30, lambda: B_VP.predict(w, y, B_VP.thresholds()), lambda: y_complex @ w_complex.mT

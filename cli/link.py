@@ -1,7 +1,7 @@
 """channels, densities, nmse, ber, thresholds and floats."""
 
 from argparse import Namespace
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -15,7 +15,7 @@ from varpoint.models.errors import InputError
 from varpoint.models.link.uplink import beam_energy_shares, control_power
 from varpoint.studies.files import study_file_names, study_files
 from varpoint.studies.link import quantization
-from varpoint.studies.link.ber import Contender
+from varpoint.studies.link.ber import BerResult, Contender
 from varpoint.studies.link.ber import ber as ber_study
 from varpoint.studies.link.blocks import Link
 from varpoint.studies.link.crossing import LossRecord
@@ -150,6 +150,19 @@ def _loss_rows(
 LOSS_HEADER = ("loss (dB)", "95% interval", "note")
 
 
+def _output_lines(name: str, result: BerResult) -> Iterator[str]:
+    """At the point that is nearest to the target."""
+    curve, snrs = result["designs"][name], np.array(result["snr_db"])
+    point = int(np.abs(snrs - (result["float_snr_db"] or np.median(snrs))).argmin())
+    facts = []
+    if "level_by_snr" in curve:
+        facts.append(f"the row gains bring a symbol of 1 to {curve['level_by_snr'][point]:.4g}")
+    if "saturated_by_snr" in curve:
+        facts.append(f"{curve['saturated_by_snr'][point]:.2%} of the results saturate")
+    if facts:
+        yield f"{name} at {snrs[point]:g} dB: {', and '.join(facts)}."
+
+
 def ber(options: Namespace) -> Answer:
     _check_output(options, "ber")
     designs = {name: load_matrix_design(name) for name in options.designs}
@@ -186,6 +199,7 @@ def ber(options: Namespace) -> Answer:
         ),
         "",
         *table((f"at BER {options.target:g}", "SNR (dB)", "muted", *LOSS_HEADER), summary),
+        *(line for name in designs for line in _output_lines(name, result)),
     ]
     return _answer(options, "ber", saved, [("snr_db", *curves), *points], ber_plot(result), lines)
 

@@ -56,6 +56,12 @@ def _hardware_commands(command: Command) -> None:
         default="row",
         help="scale each row of W (default), all by one number, or not at all",
     )
+    weights.add_argument(
+        "--level",
+        type=shared.real(1e-30, 1e30),
+        metavar="X",
+        help="with a row_gain: make the results X times W y (default: 1)",
+    )
     shared.add_output(weights, "weights")
 
     sim = command("sim", "simulate:sim", "check RTL against the bit-accurate model")

@@ -39,6 +39,21 @@ SMALL_CUT = replace(SMALL_VP, carry_save="products").with_cuts(
         "sum.add_low",
     ]
 )
+# Between them, each key for a receiver with each protocol.
+SMALL_BANK = SMALL_VP.changed(
+    name="banked",
+    antennas=2,
+    users=4,
+    matrices=3,
+    fold=2,
+    row_gain=FXP(5, 3),
+    output=FXP(9, 2),
+    tag_bits=3,
+    clock_enable=True,
+)
+SMALL_FOLDED = SMALL_CUT.changed(
+    name="folded", antennas=2, users=3, fold=3, row_gain=FXP(4, 2), tag_bits=1, async_reset=True
+)
 
 
 def saved(design, folder):

@@ -62,3 +62,11 @@ def test_minilm_script_on_a_stand_in_model(tmp_path):
     samples = SampleSource(str(tmp_path / "layer.npz")).open()
     assert np.array_equal(samples.w.reshape(16, 4), weights.T)
     assert np.array_equal(np.unique(samples.y.reshape(-1, 4), axis=0), table)
+
+
+def test_the_receiver_streams_its_slots(tmp_path):
+    text = run_example("receiver/receiver.py", "-o", tmp_path)
+    assert "3360 of 3360 vectors match" in text
+    assert float(text.splitlines()[1].split()[0]) >= 0.95
+    assert float(text.partition("RMS is ")[2].partition("%")[0]) < 8
+    assert (tmp_path / "constellation.png").stat().st_size > 10_000

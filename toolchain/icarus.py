@@ -17,7 +17,7 @@ def build_image(sources: Mapping[str, str], tops: Sequence[str]) -> Path:
     flags = ["-g2012", "-f", "options", "-o", "image.vvp", *(f"-s{top}" for top in tops)]
 
     def build(scratch: Path) -> list[Path]:
-        (scratch / "options").write_text("+timescale+1ns/1ns\n")
+        (scratch / "options").write_text("+timescale+1ns/1ps\n")
         command = ["iverilog", *flags, *write_sources(scratch, sources)]
         run("Icarus", command, scratch / "iverilog.log", cwd=scratch)
         return [scratch / "image.vvp"]

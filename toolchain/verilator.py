@@ -143,9 +143,11 @@ def _model(sources: Mapping[str, str], top: str, features: Features) -> Path:
     if features.vpi:
         config += "".join(f'public_flat_rw -module "{top}" -var "*_{end}"\n' for end in ("i", "ni"))
         config += f'public_flat_rd -module "{top}" -var "*_o"\n'
+        config += f'public_flat_rw -module "{top}" -var "?_axis_t*"\n' * top.endswith("_axis")
+        config += f'public_flat_rw -module "{top}" -var "s_axis_w_t*"\n' * top.endswith("_axis")
     flags = ["--cc", "--prefix", "Vtop", "--top-module", top, "--Mdir", ".", "-Wno-fatal"]
     flags += ["-fno-gate", "-fno-dfg", "--output-split-cfuncs", "300", "--no-timing"]
-    flags += ["--x-initial", "unique", "--x-assign", "unique", "--timescale", "1ns/1ns"]
+    flags += ["--x-initial", "unique", "--x-assign", "unique", "--timescale-override", "1ns/1ps"]
     flags += ["--unroll-count", "8192", *features.verilator_flags]
 
     def build(scratch: Path) -> list[Path]:

@@ -12,7 +12,7 @@ from varpoint.generator.cores.operators import (
 from varpoint.generator.module import Group, Module, module
 from varpoint.generator.plan import partial_products
 from varpoint.generator.plan.operand_word import operand_words
-from varpoint.generator.plan.registers import Registers
+from varpoint.generator.plan.registers import Clocking, Registers
 from varpoint.models.arith.carry_save import rows_by_level
 from varpoint.models.designs.cmac import Cmac, FloatCmac
 from varpoint.models.designs.datapath import Datapath
@@ -35,7 +35,9 @@ class ModuleList:
         return f"{self.design.name}_{role}"
 
     def registers(self, cuts: Cuts = (), in_lane: bool = False) -> Registers:
-        return Registers(self.design.pipeline, cuts, in_lane and self.design.holds_muted)
+        design = self.design
+        holds = in_lane and design.holds_muted
+        return Registers(design.pipeline, cuts, holds, Clocking.of(design.protocol))
 
     def adopt(self, role: str, modules: Iterable[Module]) -> None:
         self.modules += modules
@@ -53,7 +55,11 @@ class ModuleList:
         self.context["lane"] = self.modules[-1].name
 
     def finish(self, template: str) -> list[Module]:
-        return [*self.modules, self._render(template, self.design.name, "other")]
+        top = self.registers()
+        if top.clock.enable and not top.clock.is_async:
+            # A synchronous reset is a clock like any other, whatever the enable.
+            top.clock = Clocking("advance")
+        return [*self.modules, self._render(template, self.design.name, "other", r=top)]
 
 
 def converters_of(design: Datapath) -> dict[str, Fxp2Vp]:
@@ -106,6 +112,9 @@ def _add_multipliers(design: Datapath, rtl: ModuleList) -> None:
             f"multipliers/{'carry_save_rm' if has_rows else whole}",
             "rm",
             r=rtl.registers(inner, in_lane=True),
+            block="multiply",
+            cm=cm,
+            carry_bits=operand_words(design)[1].carry_bits,
             plan=plan,
             reduction=cm.reduction(plan),
             a_width=y.width,
@@ -147,6 +156,32 @@ def _tree_levels(design: Mvm) -> Iterator[TreeLevel]:
         terms = -(-terms // 2)
 
 
+def bank_width(design: Mvm) -> int:
+    """A word holds a row's operand words, which of its entries are small, and its gain."""
+    gain = design.row_gain.width if design.row_gain else 0
+    return design.blocks * operand_words(design)[1].width + design.antennas * design.cspade + gain
+
+
+def _add_scaler(design: Mvm, rtl: ModuleList) -> None:
+    pipeline, scaler = design.pipeline, design.scaler
+    if scaler.gain:
+        cm, inner = scaler.multiplier, pipeline.inside("scale")
+        (plan,) = cm.multipliers
+        rtl.add(
+            "gain_rm",
+            "multipliers/carry_save_rm" if inner else "multipliers/rm",
+            r=rtl.registers(inner),
+            block="scale",
+            cm=cm,
+            carry_bits=0,
+            plan=plan,
+            reduction=cm.reduction(plan),
+            a_width=cm.y.width,
+            b_width=cm.w.width,
+        )
+    rtl.add("scaler", "cores/scaler", r=rtl.registers(pipeline.through("scale", "output")))
+
+
 def mvm_modules(design: Mvm) -> list[Module]:
     rtl = _datapath(design)
     if design.carry_save:
@@ -156,7 +191,11 @@ def mvm_modules(design: Mvm) -> list[Module]:
         rtl.add("adder_tree", "cores/carry_save_tree", r=rtl.registers(cuts), levels=levels)
     elif design.tree_levels:
         rtl.add("adder_tree", "cores/adder_tree", levels=list(_tree_levels(design)))
+    if design.has_bank:
+        rtl.add("bank", "cores/bank", width=bank_width(design))
     rtl.add("dotp", "cores/dotp", "dotp")
+    if design.scales:
+        _add_scaler(design, rtl)
     return rtl.finish("cores/mvm")
 
 

@@ -1,16 +1,33 @@
-"""The AXI4-Stream wrapper: where each number sits in TDATA."""
+"""The AXI4-Stream wrapper: its streams, and where each port of the core sits in them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from varpoint.generator.kinds import rtl_of
 from varpoint.generator.module import Module, module
+from varpoint.generator.plan.registers import Clocking, Registers
+from varpoint.models.designs.bank_protocol import LOAD_MATRIX, LOAD_PORT, LOAD_ROW, MATRIX
 from varpoint.models.designs.design import Design
-from varpoint.models.designs.protocol import Protocol
-from varpoint.models.designs.streams import Port
+from varpoint.models.designs.matrix import MatrixDesign
+from varpoint.models.designs.streams import (
+    BAD_MATRIX,
+    CLOCK,
+    ENABLE,
+    RESET,
+    SATURATED,
+    TAG_IN,
+    TAG_OUT,
+    VALID_IN,
+    VALID_OUT,
+    Port,
+)
 from varpoint.models.errors import InputError
 from varpoint.models.formats.integers import index_width
+
+# TLAST passes the core by. It is named as if the core had such ports.
+LAST_IN = Port("last_i", "input", 1, "the vector ends a packet")
+LAST_OUT = Port("last_o", "output", 1, "the result ends a packet")
 
 
 class Slot(NamedTuple):
@@ -29,42 +46,118 @@ def _slots(ports: Sequence[Port], parts: int) -> list[Slot]:
         size = max(8, 1 << index_width(ports[first].width))
         group = ports[first : first + parts]
         slots += [Slot(port, start + n * size, parts * size, size) for n, port in enumerate(group)]
-        start += parts * size * group[0].lanes
+        start += len(group) * size * group[0].lanes
     return slots
+
+
+class Channel(NamedTuple):
+    """One stream. `strobe` is the core's port for its beats. `fields` lists the core's ports in
+    each signal beside TDATA, from the low bits up, and `pins` are taken with each beat."""
+
+    name: str
+    strobe: str
+    slots: list[Slot]
+    fields: dict[str, list[Port]]
+    pins: list[Port]
+
+    @property
+    def width(self) -> int:
+        return sum(slot.size * slot.port.lanes for slot in self.slots)
+
+    @property
+    def carried(self) -> list[Port]:
+        beside = (port for ports in self.fields.values() for port in ports)
+        return [*(slot.port for slot in self.slots), *beside]
+
+    @property
+    def signals(self) -> list[Port]:
+        way: Literal["input", "output"] = "output" if self.strobe == VALID_OUT else "input"
+        back: Literal["input", "output"] = "input" if way == "output" else "output"
+        beside = (
+            Port(
+                f"{self.name}_{field}",
+                way,
+                sum(port.bits for port in ports),
+                "; below: ".join(port.description for port in reversed(ports)),
+            )
+            for field, ports in self.fields.items()
+        )
+        return [
+            Port(f"{self.name}_tvalid", way, 1, ""),
+            Port(f"{self.name}_tready", back, 1, ""),
+            Port(f"{self.name}_tdata", way, self.width, ""),
+            *beside,
+        ]
 
 
 @dataclass(frozen=True)
 class AxiLayout:
-    design: Design
-    protocol: Protocol
-    inputs: list[Slot]
-    outputs: list[Slot]
+    """`sinks` take the vectors and, if they have a port of their own, the rows."""
+
+    design: MatrixDesign
+    sinks: list[Channel]
+    source: Channel
 
     @staticmethod
     def of(design: Design) -> "AxiLayout":
-        if not (protocol := design.protocol):
+        if not isinstance(design, MatrixDesign):
             raise InputError(f"--axi: {design.name} has no clock; only an mvm or a cmac is wrapped")
-        parts = len(protocol.suffixes)
-        return AxiLayout(
-            design, protocol, _slots(protocol.data_ports, parts), _slots(design.results, parts)
-        )
+        protocol, parts = design.protocol, design.parts
+        ports = {port.name: port for port in design.ports}
+        if protocol.tag_bits:
+            ports |= {port.name: port for port in (LAST_IN, LAST_OUT)}
+
+        def present(*names: str) -> list[Port]:
+            return [ports[name] for name in names if name in ports]
+
+        def channel(
+            name: str, strobe: str, data: Sequence[Port], pins: list[Port], **fields: list[Port]
+        ) -> Channel:
+            beside = {field: members for field, members in fields.items() if members}
+            return Channel(name, strobe, _slots(data, parts), beside, pins)
+
+        data = [*protocol.data_ports, *protocol.gain_ports]
+        pins = present("power_saving_i", "y_threshold_i", "w_threshold_i")
+        packet = {"tid": present(TAG_IN), "tlast": present(LAST_IN.name)}
+        if MATRIX in ports:
+            address = {"tdest": present(LOAD_MATRIX), "tuser": present(LOAD_ROW)}
+            sinks = [
+                channel(
+                    "s_axis", VALID_IN, data[:parts], pins[:2], tdest=present(MATRIX), **packet
+                ),
+                channel("s_axis_w", LOAD_PORT.name, data[parts:], pins[2:], **address),
+            ]
+        else:
+            sinks = [channel("s_axis", VALID_IN, data, pins, tuser=present("lw_i"), **packet)]
+        packet = {"tid": present(TAG_OUT), "tlast": present(LAST_OUT.name)}
+        flags = present(SATURATED, BAD_MATRIX)
+        source = channel("m_axis", VALID_OUT, design.sum_ports, [], tuser=flags, **packet)
+        return AxiLayout(design, sinks, source)
 
     @property
-    def loads(self) -> bool:
-        return self.protocol.load_port is not None
+    def channels(self) -> list[Channel]:
+        return [*self.sinks, self.source]
 
     @property
-    def sideband(self) -> list[Port]:
-        return [p for p in self.design.inputs if "threshold" in p.name or "saving" in p.name]
+    def ports(self) -> list[Port]:
+        clocking = (port for port in self.design.ports if port.name in (CLOCK, RESET, ENABLE))
+        pins = (pin for sink in self.sinks for pin in sink.pins)
+        return [*clocking, *pins, *(port for each in self.channels for port in each.signals)]
+
+    @property
+    def valid_of_outputs(self) -> dict[str, str]:
+        """The signal without which each output of a result means nothing."""
+        valid, _, *carrying = self.source.signals
+        return {port.name: valid.name for port in carrying}
+
+    @property
+    def latency(self) -> int:
+        return self.design.latency + 1
 
     @property
     def depth(self) -> int:
         """Room for every result in flight, and for one more while the oldest leaves."""
-        return self.design.latency + 2
-
-    @staticmethod
-    def width(slots: Sequence[Slot]) -> int:
-        return sum(slot.size * slot.port.lanes for slot in slots)
+        return self.design.latency // self.design.clocks_per_vector + 2
 
 
 def wrapper_name(design: Design) -> str:
@@ -72,7 +165,9 @@ def wrapper_name(design: Design) -> str:
 
 
 def axi_module(layout: AxiLayout) -> Module:
-    return module("bus/axis", wrapper_name(layout.design), "other", d=layout.design, axi=layout)
+    design = layout.design
+    registers = Registers(clock=Clocking.of(design.protocol))
+    return module("bus/axis", wrapper_name(design), "other", d=design, axi=layout, r=registers)
 
 
 def wrapped_rtl(design: Design) -> dict[str, str]:

@@ -6,8 +6,8 @@ from varpoint import defaults
 from varpoint.generator.delivery.axi import AxiLayout
 from varpoint.generator.plan.syntax import verilog_templates
 from varpoint.models.designs.design import Design
+from varpoint.models.designs.streams import CLOCK
 
-STREAM_INPUTS = ("s_axis_tvalid", "s_axis_tdata", "s_axis_tuser", "m_axis_tready")
 UNITS_NS = {"ps": 1e-3, "ns": 1.0, "us": 1e3}
 
 
@@ -25,7 +25,7 @@ def constraints(
 ) -> str:
     inputs = [port.name for port in design.inputs]
     if axi:
-        inputs += [*STREAM_INPUTS, *(port.name for port in axi.sideband)]
+        inputs += [p.name for p in axi.ports if p.direction == "input" and p.name != CLOCK]
     return verilog_templates("generator").render(
         "constraints.sdc",
         d=design,

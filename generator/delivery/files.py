@@ -9,6 +9,7 @@ from varpoint import defaults
 from varpoint.generator.delivery.axi import AxiLayout, wrapped_rtl, wrapper_name
 from varpoint.generator.delivery.constraints import constraints
 from varpoint.generator.delivery.timing_diagram import timing_diagram
+from varpoint.generator.delivery.worked_example import worked_example
 from varpoint.generator.design_file import design_text
 from varpoint.generator.kinds import kind_of, rtl_of
 from varpoint.generator.plan.syntax import verilog_templates
@@ -83,6 +84,7 @@ def delivery_files(
         "clock_ns": clock_ns,
         "io_share": defaults.IO_DELAY_SHARE,
         "diagram": timing_diagram(design),
+        "example": worked_example(design),
     }
     return {
         **rtl,
@@ -90,6 +92,7 @@ def delivery_files(
         "design.toml": design_text(design),
         f"{design.name}.f": "".join(f"{name}\n" for name in rtl),
         f"{design.name}.core": verilog_templates("generator").render("fusesoc.core", **context),
+        f"{design.name}_yosys.tcl": verilog_templates("generator").render("yosys.tcl", **context),
         f"{design.name}.sdc": constraints(design, clock_ns, layout),
         "datasheet.md": verilog_templates("generator").render("datasheet.md", **context),
         MANIFEST: json.dumps(manifest_of(design, list(rtl), axi), indent=2) + "\n",

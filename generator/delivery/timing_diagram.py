@@ -1,8 +1,8 @@
 """The timing diagram of a datasheet, as text."""
 
 from varpoint.models.designs.design import Design
-from varpoint.models.designs.protocol import IDLE, LOAD, DiagramBeat
-from varpoint.models.designs.streams import VALID_IN
+from varpoint.models.designs.protocol import BOTH, IDLE, LOAD, VECTOR, DiagramBeat
+from varpoint.models.designs.streams import READY, VALID_IN
 
 CELL = 6
 
@@ -10,7 +10,12 @@ CELL = 6
 def timing_diagram(design: Design) -> str:
     if not (protocol := design.protocol):
         return ""
-    beats = protocol.example + [DiagramBeat("", IDLE)] * (design.latency + 1)
+    idle, beats, ready = DiagramBeat("", IDLE), list[DiagramBeat](), list[bool]()
+    for beat in protocol.example:
+        busy = (protocol.turns - 1) * beat.calls_for_result
+        beats += [beat] + [idle] * busy
+        ready += [True] + [False] * busy
+    beats += [idle] * (design.latency + 2 - protocol.turns)
     results = [""] * len(beats)
     calls = (clock for clock, beat in enumerate(beats) if beat.calls_for_result)
     for number, clock in enumerate(calls):
@@ -22,9 +27,12 @@ def timing_diagram(design: Design) -> str:
     def data(words: list[str]) -> str:
         return "".join(f"<{word:^{CELL - 2}}>" if word else " " * CELL for word in words)
 
-    rows = {"clk_i": "/--\\__" * len(beats), VALID_IN: level([beat.kind != IDLE for beat in beats])}
+    offers = (VECTOR, BOTH) if len(protocol.strobes) > 1 else (VECTOR, LOAD)
+    rows = {"clk_i": "/--\\__" * len(beats), VALID_IN: level([b.kind in offers for b in beats])}
     if protocol.load_port:
-        rows[protocol.load_port.name] = level([beat.kind == LOAD for beat in beats])
+        rows[protocol.load_port.name] = level([beat.kind in (LOAD, BOTH) for beat in beats])
+    if protocol.turns > 1:
+        rows[READY] = level(ready + [True] * (len(beats) - len(ready)))
     rows |= {
         "inputs": data([beat.label for beat in beats]),
         "valid_o": level([bool(s) for s in results]),

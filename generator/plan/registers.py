@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from varpoint.generator.plan.syntax import bits, clocks
 from varpoint.models.designs.pipeline import Cuts, Pipeline
+from varpoint.models.designs.protocol import Protocol
+from varpoint.models.designs.streams import ENABLE
 
 
 class Held(NamedTuple):
@@ -21,13 +23,57 @@ class Bank(NamedTuple):
     signals: list[Held]
 
 
+class Clocking(NamedTuple):
+    """`enable` names the signal without which no register of a module changes."""
+
+    enable: str | None = None
+    is_async: bool = False
+
+    @staticmethod
+    def of(protocol: Protocol) -> "Clocking":
+        return Clocking(ENABLE if protocol.has_enable else None, protocol.is_async)
+
+    @property
+    def guard(self) -> str:
+        return f" if ({self.enable})" if self.enable else ""
+
+    @property
+    def always(self) -> str:
+        """What starts a block of registers that have no reset."""
+        return f"always_ff @(posedge clk_i){self.guard}"
+
+    @property
+    def edges(self) -> str:
+        """Those of a block that has a reset."""
+        return "@(posedge clk_i or negedge rst_ni)" if self.is_async else "@(posedge clk_i)"
+
+    @property
+    def ports(self) -> str:
+        return "  input  logic clk_i" + (f"\n  input  logic {ENABLE}" if self.enable else "")
+
+    @property
+    def pins(self) -> list[str]:
+        return [".clk_i(clk_i)", *([f".{ENABLE}({self.enable})"] if self.enable else [])]
+
+    def connections(self, indent: int) -> str:
+        return "\n".join(" " * indent + pin for pin in self.pins)
+
+
+FREE_RUNNING = Clocking()
+
+
 class Registers:
     """`cuts` are all that fall inside the module. If it is `enabled`, each has a bit of enable_i,
     so that a muted product leaves them still."""
 
     def __init__(
-        self, pipeline: Pipeline | None = None, cuts: Cuts = (), enabled: bool = False
+        self,
+        pipeline: Pipeline | None = None,
+        cuts: Cuts = (),
+        enabled: bool = False,
+        clock: Clocking = FREE_RUNNING,
     ) -> None:
+        self.clock = clock
         self.pipeline, self.cuts, self.enabled = pipeline or Pipeline(), cuts, enabled
         self._latest: dict[str, str] = {}
 
@@ -62,13 +108,13 @@ class Registers:
         enable = (
             f"  input  logic {bits(len(self.cuts))} enable_i // bit n: its register n takes data"
         )
-        return f"  input  logic clk_i\n{enable if self.enabled else ''}"
+        return f"{self.clock.ports}\n{enable if self.enabled else ''}"
 
     def connections(self, cuts: Cuts, indent: int) -> str:
         """The lines that give a child with these cuts its clock and its enables."""
         if not cuts:
             return ""
-        lines = [".clk_i(clk_i)"]
+        lines = self.clock.pins
         if self.enabled:
             lines.append(
                 f".enable_i(enable_i[{self.cuts.index(cuts[-1])}:{self.cuts.index(cuts[0])}])"

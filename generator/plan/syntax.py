@@ -23,7 +23,11 @@ def bits(width: int) -> str:
 
 def port_range(port: Port) -> str:
     """Control ports are scalars. Data stay vectors at one bit, so that they can be indexed."""
-    is_data = port.bits > 1 or port.signed or re.search("idx|threshold", port.name)
+    is_data = (
+        port.bits > 1
+        or port.signed
+        or re.search("idx|threshold|tag_|matrix_i|row_i|saturated|_tid|_tdest|_w_tuser", port.name)
+    )
     return f"{bits(port.bits)} " if is_data else ""
 
 

@@ -6,8 +6,6 @@ import numpy as np
 
 from varpoint.models.arith.entries import Thresholds
 from varpoint.models.designs.protocol import (
-    IDLE,
-    RESETS,
     VECTOR,
     DiagramBeat,
     Follower,
@@ -32,7 +30,7 @@ from varpoint.models.formats.integers import Ints
 
 
 class ColumnProtocol(Protocol):
-    beat_kinds = VECTOR + IDLE + RESETS
+    own_kinds = VECTOR
 
     @property
     def data_ports(self) -> tuple[Port, ...]:
@@ -71,7 +69,7 @@ class ColumnProtocol(Protocol):
         *earlier, last = first_and_last("c", self.antennas)
         return [*map(DiagramBeat, earlier), DiagramBeat(last, calls_for_result=True)]
 
-    def beats(self, w: Ints, y: Ints) -> Stream:
+    def beats(self, w: Ints, y: Ints, gains: Ints) -> Stream:
         entries = self.as_ports("y{}_i", y.reshape(-1, 1, len(self.suffixes)))
         return entries | self.weight_beats(np.repeat(w, y.shape[1], axis=0))
 
@@ -79,7 +77,7 @@ class ColumnProtocol(Protocol):
         columns = w.transpose(0, 2, 1, 3).reshape(-1, self.users, len(self.suffixes))
         return self.as_ports("w{}_i", columns)
 
-    def follower(self) -> Follower:
+    def taken_follower(self) -> Follower:
         return _ColumnFollower(self)
 
 

@@ -32,6 +32,11 @@ from varpoint.models.formats.integers import (
 MAX_INPUT_WIDTH = 63
 CM_OPTIONS = ("three_multipliers", "recode_weights", "fused_products")
 FEWEST_RECODED_BITS, CLAMPED_VP_BITS = 3, 4
+ROUNDING_TO_ODD = (
+    "To round to odd, drop the low bits of the two's complement number, and set the lowest bit "
+    "that is kept if any dropped bit was set. Without two bits, 8 gives 2, each of 9 to 15 gives "
+    "3, and -9 gives -3."
+)
 
 
 def can_clamp(w: FXP | VP) -> bool:
@@ -104,7 +109,7 @@ class Datapath(MatrixDesign):
                 f"{operands[0]} times {operands[1]} over antennas = {self.antennas} needs sums "
                 f"of {needed} bits: the limit is {MAX_WIDTH}"
             )
-        _ = self.output_format
+        _ = self.kept_sum_format
         if self.partial_products and self.recode_weights:
             raise InputError(
                 f"partial_products = '{self.partial_products}': recoded weights have rows of their "
@@ -215,9 +220,13 @@ class Datapath(MatrixDesign):
     def sum_format(self) -> FXP:
         return FXP(self.product_format.width + self.tree_levels, self.product_format.fraction)
 
+    @cached_property
+    def kept_sum_format(self) -> FXP:
+        return cut_format(self.sum_format, self.sum_fraction, "sum_fraction")
+
     @property
     def output_format(self) -> FXP:
-        return cut_format(self.sum_format, self.sum_fraction, "sum_fraction")
+        return self.kept_sum_format
 
     def resized(self, antennas: int, users: int) -> Self:
         """A shorter sum has fewer bits to spare, so the result may keep more fraction bits."""
@@ -255,12 +264,10 @@ class Datapath(MatrixDesign):
             rules.append(f"A product is the sum over a block of {self.block_size} antennas.")
         kept = "are not rounded further" if self.truncated else "keep every bit"
         products = "round to odd" if self.rounds_products else kept
-        is_whole = self.output_format == self.sum_format
-        results = "keep every bit of the sum" if is_whole else "round to odd"
-        return [
-            *rules,
-            f"Products {products}, and results {results}. No product or sum can overflow.",
-        ]
+        cuts_sums = self.kept_sum_format != self.sum_format
+        sums = "round to odd" if cuts_sums else "keep every bit"
+        rules.append(f"Products {products}, and sums {sums}. No product or sum can overflow.")
+        return rules + [ROUNDING_TO_ODD] * (self.rounds_products or cuts_sums)
 
     @property
     def rounds_products(self) -> bool:
@@ -328,4 +335,4 @@ class Datapath(MatrixDesign):
 
     def multiply(self, w: Array, y: Array, thresholds: Thresholds) -> Ints:
         sums = self.arithmetic.sums(w, y, thresholds)
-        return drop_bits(sums, self.sum_format.fraction - self.output_format.fraction, "odd")
+        return drop_bits(sums, self.sum_format.fraction - self.kept_sum_format.fraction, "odd")

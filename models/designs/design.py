@@ -9,7 +9,7 @@ import numpy as np
 
 from varpoint.models.designs.pipeline import Pipeline
 from varpoint.models.designs.protocol import Protocol
-from varpoint.models.designs.streams import CLOCK, RESET, VALID_OUT, Port, Stream
+from varpoint.models.designs.streams import CLOCK, ENABLE, READY, RESET, VALID_OUT, Port, Stream
 from varpoint.models.formats.base import NumberFormat
 from varpoint.models.formats.integers import Bools
 
@@ -65,6 +65,10 @@ class Design(ABC):
         return self.pipeline.latency
 
     @property
+    def clocks_per_vector(self) -> int:
+        return self.protocol.beats_per_vector * self.protocol.turns if self.protocol else 1
+
+    @property
     def formats(self) -> dict[str, NumberFormat]:
         """The format of each number that a datasheet lists."""
         return {port.name: port.format for port in self.ports if port.format}
@@ -89,14 +93,14 @@ class Design(ABC):
 
     @property
     def results(self) -> tuple[Port, ...]:
-        return tuple(port for port in self.outputs if port.name != VALID_OUT)
+        return tuple(port for port in self.outputs if port.name not in (VALID_OUT, READY))
 
     def port(self, name: str) -> Port:
         return next(port for port in self.ports if port.name == name)
 
     def idle(self, clocks: int) -> Stream:
-        """A stream of zeros, out of reset."""
+        """A stream of zeros, out of reset and with the clock enabled."""
         return {
-            port.name: np.full((clocks, port.lanes), port.name == RESET, dtype=np.int64)
+            port.name: np.full((clocks, port.lanes), port.name in (RESET, ENABLE), dtype=np.int64)
             for port in self.inputs
         }

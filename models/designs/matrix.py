@@ -19,14 +19,21 @@ from varpoint.models.arith.entries import NO_MUTING, Thresholds
 from varpoint.models.arith.terms import Terms
 from varpoint.models.designs.design import Design, Reference, Results
 from varpoint.models.designs.pipeline import Cuts, Pipeline, Step
-from varpoint.models.designs.protocol import Protocol, beat_thresholds
+from varpoint.models.designs.protocol import Follower, Protocol, beat_thresholds
 from varpoint.models.designs.streams import (
+    BAD_MATRIX,
     CLOCK,
+    ENABLE,
+    READY,
     RESET,
+    SATURATED,
+    TAG_IN,
+    TAG_OUT,
     VALID_IN,
     VALID_OUT,
     Port,
     Stream,
+    as_column,
     clocks_in,
     number_port,
 )
@@ -110,7 +117,11 @@ class MatrixDesign(Design):
 
     @abstractmethod
     def multiply(self, w: Array, y: Array, thresholds: Thresholds) -> Ints:
-        """`predict` for drops x users x antennas x parts and drops x vectors x antennas x parts."""
+        """The sums for drops x users x antennas x parts and drops x vectors x antennas x parts."""
+
+    def finish(self, sums: Ints, row_gains: Ints | None) -> tuple[Ints, Bools]:
+        """The results that `multiply`'s sums give under drops x users gains, and which saturate."""
+        return sums, np.zeros(sums.shape[:-1], bool)
 
     @cached_property
     def protocol(self) -> Protocol:
@@ -206,18 +217,35 @@ class MatrixDesign(Design):
             Port("y_threshold_i", "input", self.y_format.magnitude_width, "y is small below this"),
             Port("w_threshold_i", "input", self.w_format.magnitude_width, "W is small below this"),
         )
+        protocol = self.protocol
+        reset = f"{'asynchronous' if protocol.is_async else 'synchronous'} reset, active low"
+        enable = Port(ENABLE, "input", 1, "clock enable: while it is low, nothing changes")
+        ready = Port(READY, "output", 1, "the inputs are taken in this clock")
+        offered = "a beat" if len(protocol.strobes) == 1 else "a vector"
         return (
             Port(CLOCK, "input", 1, "clock, rising edge"),
-            Port(RESET, "input", 1, "synchronous reset, active low"),
-            Port(VALID_IN, "input", 1, "the inputs carry a beat"),
-            *self.data_ports,
+            Port(RESET, "input", 1, reset),
+            *(enable,) * protocol.has_enable,
+            Port(VALID_IN, "input", 1, f"the inputs carry {offered}"),
+            *protocol.inputs,
             *(muting if self.cspade else ()),
+            *(ready,) * (protocol.turns > 1),
             Port(VALID_OUT, "output", 1, "the outputs carry a result"),
-            *(
-                number_port(f"s{part}_o", "output", self.output_format, "result", self.users)
-                for part in self.suffixes
-            ),
+            *self.sum_ports,
+            *self.note_ports,
         )
+
+    @property
+    def sum_ports(self) -> tuple[Port, ...]:
+        return tuple(
+            number_port(f"s{part}_o", "output", self.output_format, "result", self.users)
+            for part in self.suffixes
+        )
+
+    @property
+    def note_ports(self) -> tuple[Port, ...]:
+        """The outputs that go with each result."""
+        return ()
 
     def with_cuts(self, names: Iterable[str]) -> Self:
         """With the registers that it needs, and one after each of these steps that it has."""
@@ -225,10 +253,13 @@ class MatrixDesign(Design):
 
     def changed(self, **keys: Any) -> Self:
         """With other keys, and with its cuts moved to the steps that it then has."""
-        design = replace(self, cuts=None, **keys)
-        if self.cuts is None:
-            return design
-        return replace(design, cuts=design.pipeline.cut_like(self.pipeline).cuts)
+        return replace(self, cuts=None, **keys).cut_like(self)
+
+    def cut_like(self, other: "MatrixDesign") -> Self:
+        """With a related design's cuts, if that lists any."""
+        if other.cuts is None:
+            return self
+        return replace(self, cuts=self.pipeline.cut_like(other.pipeline).cuts)
 
     def resized(self, antennas: int, users: int) -> Self:
         return self.changed(antennas=antennas, users=users)
@@ -274,15 +305,53 @@ class MatrixDesign(Design):
         drops = math.prod(w.shape[:-3])
         return w.reshape(drops, *w.shape[-3:]), y.reshape(drops, *y.shape[-3:])
 
-    def predict(self, w: ArrayLike, y: ArrayLike, thresholds: Thresholds = NO_MUTING) -> Ints:
-        """The raw results, ... x vectors x users x parts, for raw operands."""
-        results = self.multiply(*self.as_drops(w, y, thresholds), thresholds)
-        return results.reshape(*np.shape(y)[:-2], self.users, self.parts)
+    def gains_by_drop(self, row_gains: ArrayLike | None, rows: tuple[int, ...]) -> Ints | None:
+        """Checked raw gains, drops x users, for a W whose leading axes are `rows`."""
+        if not (gain := self.protocol.gain_format):
+            if row_gains is not None:
+                raise InputError(f"{self.name} has no row_gain, so it takes no row_gains")
+            return None
+        raw = gain.encode(1.0) if row_gains is None else gain.check(row_gains)
+        if row_gains is None and gain.decode(raw) != 1:
+            raise InputError(f"{self.name} needs row_gains, as {gain} holds no gain of 1")
+        try:
+            return np.broadcast_to(raw, rows).reshape(-1, self.users)
+        except ValueError:
+            raise InputError(f"W has {rows} rows, but row_gains has {raw.shape}") from None
+
+    def _finished(
+        self, w: ArrayLike, y: ArrayLike, thresholds: Thresholds, row_gains: ArrayLike | None
+    ) -> tuple[Ints, Bools]:
+        drops, shape = self.as_drops(w, y, thresholds), (*np.shape(y)[:-2], self.users)
+        gains = self.gains_by_drop(row_gains, np.shape(w)[:-2])
+        results, saturated = self.finish(self.multiply(*drops, thresholds), gains)
+        return results.reshape(*shape, self.parts), saturated.reshape(shape)
+
+    def predict(
+        self,
+        w: ArrayLike,
+        y: ArrayLike,
+        thresholds: Thresholds = NO_MUTING,
+        row_gains: ArrayLike | None = None,
+    ) -> Ints:
+        """The raw results, ... x vectors x users x parts, for raw operands. A design with a
+        `row_gain` takes raw gains, ... x users, which are 1.0 unless they are given."""
+        return self._finished(w, y, thresholds, row_gains)[0]
+
+    def saturates(
+        self,
+        w: ArrayLike,
+        y: ArrayLike,
+        thresholds: Thresholds = NO_MUTING,
+        row_gains: ArrayLike | None = None,
+    ) -> Bools:
+        """Which of `predict`'s results are flagged as saturated, ... x vectors x users."""
+        return self._finished(w, y, thresholds, row_gains)[1]
 
     @property
     def data_ports(self) -> tuple[Port, ...]:
         """The inputs that carry W and y, and tell them apart."""
-        return (*filter(None, [self.protocol.load_port]), *self.protocol.data_ports)
+        return self.protocol.inputs
 
     def read(self, stream: Stream, pattern: str) -> Ints:
         return self.protocol.read(stream, pattern)
@@ -293,10 +362,22 @@ class MatrixDesign(Design):
     def beat_thresholds(self, stream: Stream) -> tuple[Ints, Ints]:
         return beat_thresholds(stream)
 
-    def schedule(self, w: Ints, y: Ints, thresholds: Thresholds = NO_MUTING) -> Stream:
-        """The input stream that multiplies each drop's vectors by its matrix, with no gaps."""
-        beats = self.protocol.beats(w, y)
-        return self.beats(clocks_in(beats), thresholds) | beats
+    def schedule(
+        self,
+        w: Ints,
+        y: Ints,
+        thresholds: Thresholds = NO_MUTING,
+        row_gains: Ints | None = None,
+        interleaved: bool = False,
+    ) -> Stream:
+        """The input stream that multiplies each drop's vectors by its matrix, at the full rate.
+        Gains are as near to 1.0 as can be, unless they are given."""
+        protocol, gain = self.protocol, self.protocol.gain_format
+        if row_gains is None:
+            row_gains = np.full(w.shape[:2], max(gain.encode(1.0), 1) if gain else 0)
+        beats = protocol.beats(w, y, row_gains)
+        beats = protocol.interleaved(beats, len(w)) if interleaved else beats
+        return protocol.paced(self.beats(clocks_in(beats), thresholds) | beats)
 
     def beats(self, clocks: int, thresholds: Thresholds) -> Stream:
         """Valid beats with constant thresholds and no data yet."""
@@ -308,18 +389,24 @@ class MatrixDesign(Design):
             stream["w_threshold_i"][:] = thresholds.w
         return stream
 
-    def reference(self) -> Reference:
-        follow, start = self.protocol.follower(), 0
+    def reference(self, follower: Follower | None = None) -> Reference:
+        follow, start = follower or self.protocol.follower(), 0
 
         def results(stream: Stream) -> Results:
             nonlocal start
-            due = np.zeros(clocks_in(stream), bool)
+            due, is_bad = np.zeros((2, clocks_in(stream)), bool)
             sums = np.zeros((len(due), self.users, self.parts), np.int64)
-            for w, y, thresholds, clocks in follow(stream):
+            saturated = np.zeros(sums.shape[:-1], np.int64)
+            for w, y, thresholds, clocks, gains, is_stored in follow(stream):
                 last_beats = clocks[:, -1] - start
-                due[last_beats] = True
-                sums[last_beats] = self.multiply(w, y, thresholds).reshape(-1, *sums.shape[1:])
+                due[last_beats], is_bad[last_beats] = True, not is_stored
+                finished = self.finish(self.multiply(w, y, thresholds), gains)
+                for whole, piece in zip((sums, saturated), finished, strict=True):
+                    whole[last_beats] = piece.reshape(-1, *whole.shape[1:])
             start += len(due)
-            return Results(due, self.protocol.as_ports("s{}_o", sums))
+            notes = {SATURATED: saturated, BAD_MATRIX: as_column(is_bad)}
+            notes |= {TAG_OUT: stream[TAG_IN]} if TAG_IN in stream else {}
+            own = {port.name: notes[port.name] for port in self.note_ports}
+            return Results(due, self.protocol.as_ports("s{}_o", sums) | own)
 
         return results

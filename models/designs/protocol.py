@@ -11,22 +11,50 @@ from typing import ClassVar, NamedTuple, TypeAlias
 import numpy as np
 
 from varpoint.models.arith.entries import Thresholds
-from varpoint.models.designs.streams import RESET, VALID_IN, Port, Stream, is_high
+from varpoint.models.designs.streams import (
+    ENABLE,
+    GAIN,
+    RESET,
+    TAG_IN,
+    VALID_IN,
+    Port,
+    Stream,
+    advances,
+    as_column,
+    clocks_in,
+    is_high,
+    number_port,
+    select,
+)
 from varpoint.models.formats.base import WordFormat
-from varpoint.models.formats.integers import Ints
+from varpoint.models.formats.fixed import FXP
+from varpoint.models.formats.integers import Array, Bools, Ints
 
 LOAD, VECTOR, IDLE, RESETS = "L", "V", ".", "R"
-BEAT_NAMES = {LOAD: "load", VECTOR: "vector", IDLE: "idle", RESETS: "reset"}
+BOTH, PAUSED = "B", "-"
+# A folded core's clocks without ready: with nothing offered, and with a beat that it does not take.
+BUSY, WAITS = "b", "w"
+BEAT_NAMES = {
+    LOAD: "load",
+    VECTOR: "vector",
+    BOTH: "load and vector",
+    IDLE: "idle",
+    PAUSED: "clock enable low",
+    RESETS: "reset",
+}
 
 
 class Products(NamedTuple):
     """Operands as `multiply` takes them, and for each result the clocks of its beats, results x
-    beats, counted from the start of the first stream."""
+    beats, counted from the start of the first stream. Without `is_stored`, they name a matrix
+    that the core does not have."""
 
     w: Ints
     y: Ints
     thresholds: Thresholds
     clocks: Ints
+    row_gains: Ints | None = None
+    is_stored: bool = True
 
 
 # Takes the input stream piece by piece, and remembers what the hardware would.
@@ -46,10 +74,40 @@ class Protocol(ABC):
     suffixes: tuple[str, ...]
     y_format: WordFormat
     w_format: WordFormat
+    # The clocks that a vector keeps the core busy, and how many W it stores.
+    turns: int = 1
+    matrices: int = 1
+    gain_format: FXP | None = None
+    tag_bits: int = 0
+    has_enable: bool = False
+    is_async: bool = False
 
-    beat_kinds: ClassVar[str]
-    # The input that tells loads from vectors, if there are loads.
+    own_kinds: ClassVar[str]
+    # The input that is high for a load, if there are loads.
     load_port: ClassVar[Port | None] = None
+    # The inputs that offer a beat.
+    strobes: ClassVar[tuple[str, ...]] = (VALID_IN,)
+    # Where a vector's entries come in.
+    y_ports: ClassVar[str] = "y{}_i"
+
+    @property
+    def beat_kinds(self) -> str:
+        return self.own_kinds + IDLE + PAUSED * self.has_enable + RESETS
+
+    @property
+    def gain_ports(self) -> tuple[Port, ...]:
+        gain = self.gain_format
+        return (number_port(GAIN, "input", gain, "the row's gain"),) if gain else ()
+
+    @property
+    def tag_ports(self) -> tuple[Port, ...]:
+        return (Port(TAG_IN, "input", self.tag_bits, "the vector's tag"),) * bool(self.tag_bits)
+
+    @property
+    def inputs(self) -> tuple[Port, ...]:
+        """All that a beat brings beside valid_i and the thresholds."""
+        loads = filter(None, [self.load_port])
+        return (*loads, *self.data_ports, *self.gain_ports, *self.tag_ports)
 
     @property
     @abstractmethod
@@ -85,32 +143,106 @@ class Protocol(ABC):
         """The beats of a timing diagram."""
 
     @abstractmethod
-    def beats(self, w: Ints, y: Ints) -> Stream:
-        """The load and data ports that multiply each drop's vectors by its matrix, with no gaps."""
+    def beats(self, w: Ints, y: Ints, gains: Ints) -> Stream:
+        """The ports that multiply each drop's vectors by its matrix, one beat after the other."""
 
     @abstractmethod
     def weight_beats(self, w: Ints) -> Stream:
         """The ports that carry W, in the beats that bring each matrix once."""
 
-    @abstractmethod
-    def follower(self) -> Follower: ...
+    def interleaved(self, beats: Stream, drops: int) -> Stream:
+        """`beats`, with the vectors of as many drops mixed as the core has matrices for."""
+        return beats
 
-    def order_of(self, stream: Stream) -> str:
-        load = is_high(stream, self.load_port.name) if self.load_port else False
-        kinds = np.where(is_high(stream, VALID_IN), np.where(load, LOAD, VECTOR), IDLE)
-        return "".join(np.where(is_high(stream, RESET), kinds, RESETS))
+    @abstractmethod
+    def taken_follower(self) -> Follower:
+        """For streams in which every beat is taken."""
+
+    def follower(self) -> Follower:
+        follow, readiness = self.taken_follower(), self.readiness()
+
+        def products(stream: Stream) -> Iterator[Products]:
+            takes = as_column(readiness(stream) & advances(stream))
+            return follow(stream | {name: stream[name] * takes for name in self.strobes})
+
+        return products
+
+    def offers(self, stream: Stream) -> tuple[Bools, Bools]:
+        """The clocks that offer a row, and those that offer a vector."""
+        valid = is_high(stream, VALID_IN)
+        load = valid & (is_high(stream, self.load_port.name) if self.load_port else False)
+        return load, valid & ~load
+
+    def readiness(self) -> Callable[[Stream], Bools]:
+        """Takes the input stream piece by piece, and gives the clocks in which beats are taken."""
+        busy = 0
+
+        def ready(stream: Stream) -> Bools:
+            nonlocal busy
+            if self.turns == 1:
+                return np.ones(clocks_in(stream), bool)
+            levels, pins = [], (is_high(stream, RESET), advances(stream), self.offers(stream)[1])
+            for running, counts, vector in zip(*(pin.tolist() for pin in pins), strict=True):
+                levels.append(not busy or (self.is_async and not running))
+                if counts:
+                    busy = running * (busy - 1 if busy else vector * (self.turns - 1))
+            return np.array(levels, bool)
+
+        return ready
+
+    def paced(self, stream: Stream, holds: bool = False) -> Stream:
+        """`stream` with each beat put off until the core is ready, which it is at both ends. With
+        `holds`, a beat is offered while it waits."""
+        if self.turns == 1:
+            return stream
+        load, vector = self.offers(stream)
+        pins = (is_high(stream, RESET), advances(stream), load | vector, vector)
+        rows, offered, busy = list[int](), list[bool](), 0
+        for clock, (running, counts, is_beat, is_vector) in enumerate(
+            zip(*(pin.tolist() for pin in pins), strict=True)
+        ):
+            waits = busy if running and counts and is_beat else 0
+            rows += [clock - (not holds)] * waits + [clock]
+            offered += [holds] * waits + [True]
+            if counts:
+                busy = running * (self.turns - 1 if is_vector else max(busy - waits - 1, 0))
+        paced = select(stream, np.array(rows + rows[-1:] * busy, np.int64))
+        is_own = as_column(offered + [False] * busy)
+        if self.has_enable:
+            paced[ENABLE] |= 1 - is_own
+        return paced | {name: paced[name] * is_own for name in self.strobes}
+
+    def order_of(self, stream: Stream, ready: Bools | bool = True) -> str:
+        load, vector = self.offers(stream)
+        conditions = {
+            RESETS: ~is_high(stream, RESET),
+            PAUSED: ~advances(stream),
+            WAITS: (load | vector) > ready,
+            BUSY: np.logical_not(ready),
+            BOTH: load & vector,
+            LOAD: load,
+            VECTOR: vector,
+        }
+        return "".join(np.select(list(conditions.values()), list(conditions), IDLE))
+
+    def controls(self, kinds: Array, stream: Stream) -> Stream:
+        """The strobes and the load input, for clocks that are beats or idle."""
+        controls = {VALID_IN: kinds != IDLE}
+        if port := self.load_port:
+            controls[port.name] = np.where(kinds == IDLE, stream[port.name], kinds == LOAD)
+        return controls
 
     def in_order(self, stream: Stream, order: str) -> Stream:
         """`stream` with those of its controls replaced that `order` settles."""
         kinds = np.array(list(order))[:, None]
-        is_beat = (kinds == LOAD) | (kinds == VECTOR)
-        controls = {
-            RESET: (kinds != RESETS).astype(np.int64),
-            VALID_IN: np.where(kinds == RESETS, stream[VALID_IN], is_beat),
+        is_open = (kinds == RESETS) | (kinds == PAUSED)
+        settled = {
+            name: np.where(is_open, stream[name], levels)
+            for name, levels in self.controls(kinds, stream).items()
         }
-        if port := self.load_port:
-            controls[port.name] = np.where(is_beat, kinds == LOAD, stream[port.name])
-        return stream | controls
+        if self.has_enable:
+            settled[ENABLE] = np.where(kinds == RESETS, stream[ENABLE], kinds != PAUSED)
+        return stream | settled | {RESET: as_column(kinds != RESETS)}
 
     def read(self, stream: Stream, pattern: str) -> Ints:
         """The ports `pattern`, such as "s{}_o", as clocks x lanes x parts."""

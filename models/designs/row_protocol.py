@@ -4,28 +4,27 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from varpoint.models.arith.entries import Thresholds
 from varpoint.models.designs.protocol import (
     IDLE,
     LOAD,
-    RESETS,
     VECTOR,
     DiagramBeat,
     Follower,
     Products,
     Protocol,
-    beat_thresholds,
     first_and_last,
 )
-from varpoint.models.designs.streams import RESET, VALID_IN, Port, Stream, clocks_in, is_high
-from varpoint.models.formats.integers import Ints, sign_extend
+from varpoint.models.designs.stored_rows import Beats, StoredRows
+from varpoint.models.designs.streams import GAIN, RESET, Port, Stream, as_column, is_high
+from varpoint.models.formats.integers import Ints
 
 LOAD_PORT = Port("lw_i", "input", 1, "load weights: the beat is a row of W, not y")
 
 
 class RowProtocol(Protocol):
-    beat_kinds = LOAD + VECTOR + IDLE + RESETS
+    own_kinds = LOAD + VECTOR
     load_port = LOAD_PORT
+    y_ports = "x{}_i"
 
     @property
     def data_ports(self) -> tuple[Port, ...]:
@@ -66,48 +65,29 @@ class RowProtocol(Protocol):
         y0, y1, y2 = (DiagramBeat(f"y{n}", calls_for_result=True) for n in range(3))
         return [*rows, y0, y1, DiagramBeat("", IDLE), y2]
 
-    def beats(self, w: Ints, y: Ints) -> Stream:
+    def beats(self, w: Ints, y: Ints, gains: Ints) -> Stream:
         data = np.concatenate([w, y], axis=1)
         drops, per_drop = data.shape[:2]
-        loads = np.tile(np.arange(per_drop) < self.users, drops)[:, None].astype(np.int64)
-        return {LOAD_PORT.name: loads} | self.as_ports("x{}_i", data.reshape(-1, *data.shape[2:]))
+        beats = {LOAD_PORT.name: as_column(np.tile(np.arange(per_drop) < self.users, drops))}
+        if self.gain_format:
+            beats[GAIN] = as_column(np.pad(gains, ((0, 0), (0, y.shape[1]))))
+        return beats | self.as_ports("x{}_i", data.reshape(-1, *data.shape[2:]))
 
     def weight_beats(self, w: Ints) -> Stream:
         return self.as_ports("x{}_i", w.reshape(-1, *w.shape[2:]))
 
-    def follower(self) -> Follower:
-        return _RowFollower(self)
+    def taken_follower(self) -> Follower:
+        stored, next_row = StoredRows(self), 0
 
+        def products(stream: Stream) -> Iterator[Products]:
+            nonlocal next_row
+            running = is_high(stream, RESET)
+            loads, vectors = (offer & running for offer in self.offers(stream))
+            counts = next_row + np.cumsum(loads)
+            counts -= np.maximum.accumulate(np.where(vectors | ~running, counts, 0))
+            next_row = int(counts[-1]) if len(counts) else next_row
+            data, first = self.read(stream, "x{}_i"), np.zeros_like(counts)
+            rows = (counts - 1) % self.users
+            return stored.products(stream, Beats(loads, data, first, rows, vectors, data, first))
 
-class _RowFollower:
-    """Gives each vector the rows loaded before it. They hold only until the next is asked for."""
-
-    def __init__(self, protocol: RowProtocol) -> None:
-        self.protocol = protocol
-        self.w = np.zeros((protocol.users, protocol.antennas, len(protocol.suffixes)), np.int64)
-        self.w_threshold = np.zeros((protocol.users, 1), np.int64)
-        self.next_row = self.clock = 0
-
-    def __call__(self, stream: Stream) -> Iterator[Products]:
-        protocol, clocks = self.protocol, clocks_in(stream)
-        running = is_high(stream, RESET)
-        taken = running & is_high(stream, VALID_IN)
-        load = taken & is_high(stream, LOAD_PORT.name)
-        due = taken & ~load
-        restarts = due | ~running
-        data = protocol.read(stream, "x{}_i")
-        y_threshold, w_threshold = beat_thresholds(stream)
-        start = 0
-        for stop in (*np.flatnonzero(load), clocks):
-            if restarts[start:stop].any():
-                self.next_row = 0
-            if len(vectors := start + np.flatnonzero(due[start:stop])):
-                y = sign_extend(data[vectors], protocol.y_format.width)
-                thresholds = Thresholds(y_threshold[vectors], self.w_threshold)
-                yield Products(self.w[None], y[None], thresholds, self.clock + vectors[:, None])
-            if stop < clocks:
-                self.w[self.next_row] = sign_extend(data[stop], protocol.w_format.width)
-                self.w_threshold[self.next_row] = w_threshold[stop]
-                self.next_row = (self.next_row + 1) % protocol.users
-            start = stop + 1
-        self.clock += clocks
+        return products

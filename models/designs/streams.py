@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from varpoint.models.formats.base import WordFormat
 from varpoint.models.formats.integers import Bools, Ints, signed_range
@@ -13,6 +14,11 @@ CLOCK = "clk_i"
 RESET = "rst_ni"
 VALID_IN = "valid_i"
 VALID_OUT = "valid_o"
+READY = "ready_o"
+ENABLE = "clk_en_i"
+TAG_IN, TAG_OUT = "tag_i", "tag_o"
+GAIN = "row_gain_i"
+SATURATED, BAD_MATRIX = "saturated_o", "bad_matrix_o"
 
 # Port name -> values, clocks x lanes.
 Stream: TypeAlias = dict[str, Ints]
@@ -72,3 +78,15 @@ def select(stream: Stream, clocks: slice | Ints | Bools) -> Stream:
 
 def is_high(stream: Stream, name: str) -> Bools:
     return stream[name][:, 0].astype(bool)
+
+
+def as_column(levels: ArrayLike) -> Ints:
+    """The values of a port with one lane."""
+    return np.asarray(levels, np.int64).reshape(-1, 1)
+
+
+def advances(stream: Stream) -> Bools:
+    """The clocks that count. One with the clock enable low is skipped, unless it resets."""
+    if ENABLE not in stream:
+        return np.ones(clocks_in(stream), bool)
+    return is_high(stream, ENABLE) | ~is_high(stream, RESET)

@@ -44,8 +44,10 @@ def fxp2vp_rule(rounding: Rounding, shared: bool, block: int) -> str:
         fits = f"every value in a block of {block} neighbouring entries fits"
     rounded = "to nearest with ties up" if rounding == "nearest" else "toward minus infinity"
     return (
-        f"FXP2VP takes the first entry at which {fits}, rounded {rounded}. Where none fits, it "
-        "takes the last and saturates."
+        f"FXP2VP rounds {rounded} at each entry of the list, and takes the first entry at which "
+        f"{fits} the significand. So the exponent is chosen after rounding, and a value that "
+        "rounding pushes out of an entry's range takes the next. Where none fits, it takes the "
+        "last and saturates."
     )
 
 

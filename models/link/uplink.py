@@ -12,6 +12,7 @@ from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.errors import InputError
 from varpoint.models.formats.integers import Array, Floats, Ints
 from varpoint.models.link.channels import Complexes
+from varpoint.models.link.levels import best_level
 from varpoint.models.link.shaping import Scaling, Weights, prepared
 
 PowerControl = Literal["6db", "equal", "none"]
@@ -79,6 +80,18 @@ class Operands(NamedTuple):
     w: Ints
     y: Ints
     gain: Floats
+    row_gains: Ints | None = None
+
+    @staticmethod
+    def levelled(
+        design: MatrixDesign, w: Ints, y: Ints, gain: Floats, level: float | None = None
+    ) -> "Operands":
+        """`gain` is that from a symbol to a sum. A design with row gains brings every user to one
+        level, and its receiver knows only that: what the gains lose in rounding stays lost."""
+        if not (gain_format := design.protocol.gain_format):
+            return Operands(w, y, gain)
+        level = level or best_level(design, gain)
+        return Operands(w, y, np.full(1, level), gain_format.encode(level / gain[:, 0]))
 
     def estimates(self, design: MatrixDesign, results: Ints) -> Complexes:
         return from_parts(design.output_format.decode(results) / self.gain[..., None])
@@ -136,6 +149,10 @@ class Equalizer:
         h = h if domain == "antenna" else to_beamspace(h, axis=1)
         return np.asarray(h @ h.conj().mT + self.noise_power * np.eye(h.shape[1]))
 
+    def gain(self, design: MatrixDesign, w_gains: Floats) -> Floats:
+        """That from a symbol to a design's sum."""
+        return w_gains[:, None] * (design.y_rms / self.y_rms) * self.bias
+
     def weights(self, design: MatrixDesign, w_peak: float | None = None) -> Weights:
         """`w_peak` is the largest component of all matrices; without it each row uses its own."""
         scaling: Scaling = w_peak or "row"
@@ -174,10 +191,6 @@ class Reception(Equalizer):
         y = to_parts(self.y(design.domain), 2)[..., : design.parts]
         return design.y_format.encode(y * (design.y_rms / self.y_rms))
 
-    def gain(self, design: MatrixDesign, w_gains: Floats) -> Floats:
-        """That from a symbol to a design's result."""
-        return w_gains[:, None] * (design.y_rms / self.y_rms) * self.bias
-
     def operands(self, design: MatrixDesign, w_peak: float | None = None) -> Operands:
         w, gains = self.weights(design, w_peak)
-        return Operands(w, self.raw_y(design), self.gain(design, gains))
+        return Operands.levelled(design, w, self.raw_y(design), self.gain(design, gains))

@@ -3,15 +3,18 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
+from typing import NotRequired
 
 import numpy as np
 
 from varpoint import defaults
 from varpoint.models.arith.entries import NO_MUTING, Thresholds, to_parts
 from varpoint.models.designs.matrix import MatrixDesign
+from varpoint.models.designs.streams import SATURATED
 from varpoint.models.errors import InputError
 from varpoint.models.formats.integers import Array, Floats, Ints
 from varpoint.models.link.channels import Channels
+from varpoint.models.link.levels import best_level
 from varpoint.models.link.shaping import Weights
 from varpoint.models.link.uplink import Operands, Reception
 from varpoint.studies.link.blocks import Block, Link, LinkSettings
@@ -43,6 +46,10 @@ class Curve(LossRecord):
     ber: list[float]
     errors: list[int]
     muted_by_snr: list[float]
+    # With a row gain: the output's value for a symbol of one. With an output format: the share of
+    # the results that saturate. Each for every SNR.
+    level_by_snr: NotRequired[list[float]]
+    saturated_by_snr: NotRequired[list[float]]
 
 
 class BerResult(LinkSettings):
@@ -92,14 +99,27 @@ def _weights(
     return [found[design] for design in designs]
 
 
+def _level(
+    link: Link, design: MatrixDesign, snr: float, peaks: Mapping[str, float | None]
+) -> float | None:
+    """One for all drops, chosen on the first block."""
+    if not design.protocol.gain_format:
+        return None
+    equalizer = link.blocks()[0].equalizer(snr)
+    gains = equalizer.weights(design, peaks[design.domain]).gains
+    return best_level(design, equalizer.gain(design, gains))
+
+
 def _count(
     contenders: Sequence[Contender],
     snrs: Sequence[float],
     peaks: Sequence[Mapping[str, float | None]],
+    levels: Sequence[Sequence[float | None]],
     block: Block,
 ) -> tuple[Array, Floats]:
-    """Wrong bits and muted shares: curves x SNRs x drops, with floating point first."""
-    all_errors, all_muted, drops = [], [], slice(0, 0)
+    """Wrong bits, curves x SNRs x drops, with floating point first; and for each curve and SNR,
+    the sums over the drops of the muted share, the saturated share and the level."""
+    all_errors, all_shares, drops = [], [], slice(0, 0)
     designs = [contender.design for contender in contenders]
     weights = [
         _weights(designs, block, snr, at) if designs else []
@@ -108,7 +128,7 @@ def _count(
     for sent in block.transmissions():
         drops = slice(drops.stop, drops.stop + len(sent.h))
         errors = np.zeros((1 + len(contenders), len(snrs), len(sent.h)), np.int32)
-        muted = np.zeros(errors.shape, np.float32)
+        shares = np.zeros((*errors.shape[:2], 3, len(sent.h)), np.float32)
         for point, snr in enumerate(snrs):
             reception = Reception(sent, snr)
             errors[0, point] = sent.qam.bit_errors(sent.sent, reception.float_estimates())
@@ -119,26 +139,38 @@ def _count(
                     inputs[key] = reception.raw_y(design)
                 raw, gains = weights[point][curve - 1]
                 gain = reception.gain(design, gains[drops])
-                w, y, _ = operands = Operands(raw[drops], inputs[key], gain)
-                results = (_compiled(design) if contender.rtl else design).predict(w, y, thresholds)
+                level = levels[point][curve - 1]
+                operands = Operands.levelled(design, raw[drops], inputs[key], gain, level)
+                inputs_of_core = (operands.w, operands.y, thresholds, operands.row_gains)
+                results = (_compiled(design) if contender.rtl else design).predict(*inputs_of_core)
                 errors[curve, point] = sent.qam.bit_errors(
                     sent.sent, operands.estimates(design, results)
                 )
                 if thresholds != NO_MUTING:
-                    muted[curve, point] = design.muted_share(w, y, thresholds)
+                    shares[curve, point, 0] = design.muted_share(*inputs_of_core[:3])
+                if _can_saturate(design):
+                    shares[curve, point, 1] = design.saturates(*inputs_of_core).mean(axis=(1, 2))
+                shares[curve, point, 2] = level or 0
         all_errors.append(errors)
-        all_muted.append(muted)
-    return np.concatenate(all_errors, axis=-1), np.concatenate(all_muted, axis=-1).sum(axis=-1)
+        all_shares.append(shares)
+    return np.concatenate(all_errors, axis=-1), np.concatenate(all_shares, axis=-1).sum(axis=-1)
+
+
+def _can_saturate(design: MatrixDesign) -> bool:
+    return any(port.name == SATURATED for port in design.note_ports)
 
 
 def _curves(
     link: Link, contenders: Sequence[Contender], snrs: Sequence[float], workers: Workers, label: str
 ) -> tuple[Array, Floats]:
     peaks = w_peaks(link if contenders else replace(link, global_w_scale=False), snrs, workers)
-    errors, muted = zip(
-        *workers.map(partial(_count, contenders, snrs, peaks), link.blocks(), label), strict=True
-    )
-    return np.concatenate(errors, axis=-1), np.sum(muted, axis=0) / link.drops
+    levels = [
+        [_level(link, contender.design, snr, at) for contender in contenders]
+        for snr, at in zip(snrs, peaks, strict=True)
+    ]
+    count = partial(_count, contenders, snrs, peaks, levels)
+    errors, shares = zip(*workers.map(count, link.blocks(), label), strict=True)
+    return np.concatenate(errors, axis=-1), np.sum(shares, axis=0) / link.drops
 
 
 def float_crossing(link: Link, target: float, workers: Workers = LOCAL) -> float:
@@ -182,7 +214,7 @@ def ber(
         centre = round(float_crossing(link, target, workers))
         snrs, further = [float(centre + offset) for offset in offsets], FURTHER_STEPS
     points, bits = list(snrs), link.bits_per_drop * link.drops
-    errors, muted = _curves(link, field, points, workers, "Counting errors")
+    errors, shares = _curves(link, field, points, workers, "Counting errors")
     for end, sign in ((0, -1), (-1, 1)):
         for step in further:
             # Resamples need room on both sides, so go on until the target is well inside.
@@ -193,12 +225,12 @@ def ber(
             point, place = points[end] + sign * step, len(points) if end else 0
             more = _curves(link, field, [point], workers, f"Going on to {point:g} dB")
             points.insert(place, point)
-            errors, muted = (
+            errors, shares = (
                 np.insert(old, [place], new, axis=1)
-                for old, new in zip((errors, muted), more, strict=True)
+                for old, new in zip((errors, shares), more, strict=True)
             )
     reference, *results = losses(np.array(points), errors, link.bits_per_drop, target, link.seed)
-    counts = errors.sum(axis=-1)
+    counts, (muted, saturated, levels) = errors.sum(axis=-1), np.moveaxis(shares, -1, 0)
     designs: dict[str, Curve] = {
         name: {
             "snr_db": loss.snr_db,
@@ -212,6 +244,11 @@ def ber(
         }
         for curve, (name, loss) in enumerate(zip(contenders, results, strict=True), 1)
     }
+    for curve, (name, contender) in enumerate(contenders.items(), 1):
+        if contender.design.protocol.gain_format:
+            designs[name]["level_by_snr"] = levels[curve].tolist()
+        if _can_saturate(contender.design):
+            designs[name]["saturated_by_snr"] = saturated[curve].tolist()
     return {
         **link.settings(),
         "target": target,

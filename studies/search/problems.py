@@ -15,7 +15,7 @@ from varpoint.models.errors import InputError
 from varpoint.models.formats.integers import Array, Floats, Ints
 from varpoint.models.link.channels import StoredChannels
 from varpoint.models.link.shaping import Scaling, row_peaks
-from varpoint.models.link.uplink import Equalizer, Reception
+from varpoint.models.link.uplink import Equalizer, Operands, Reception
 from varpoint.studies.link.ber import Contender, ber, float_crossing, w_peaks
 from varpoint.studies.link.blocks import Link
 from varpoint.studies.link.traffic import channel_traffic
@@ -111,7 +111,7 @@ class Problem(ABC):
         """On held-out data, for each data_set up to the first that fails."""
 
     @abstractmethod
-    def traffic(self, design: Mvm) -> tuple[Ints, Ints]:
+    def traffic(self, design: Mvm) -> Operands:
         """Raw W and y to measure power on."""
 
 
@@ -245,5 +245,5 @@ class LinkProblem(Problem):
                 break
         return figures
 
-    def traffic(self, design: Mvm) -> tuple[Ints, Ints]:
+    def traffic(self, design: Mvm) -> Operands:
         return channel_traffic(design, self.links[0].channels, self.links[0].seed)

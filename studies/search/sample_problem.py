@@ -9,9 +9,10 @@ from varpoint import defaults
 from varpoint.models.arith.entries import from_parts, to_parts
 from varpoint.models.designs.mvm import Mvm
 from varpoint.models.errors import InputError
-from varpoint.models.formats.integers import Floats, Ints
+from varpoint.models.formats.integers import Floats
 from varpoint.models.link.channels import rng_for
 from varpoint.models.link.samples import Samples, peak_of
+from varpoint.models.link.uplink import Operands
 from varpoint.studies.link.traffic import sample_traffic
 from varpoint.studies.search.problems import (
     SHAPED_ENTRIES,
@@ -109,7 +110,7 @@ class SampleProblem(Problem):
         weights = sensitivity[chosen] * times[:, None]
         return ShapingData(w[chosen], judging, weights, covariance[None], None)
 
-    def traffic(self, design: Mvm) -> tuple[Ints, Ints]:
+    def traffic(self, design: Mvm) -> Operands:
         return sample_traffic(design, self.samples)
 
     def measure(self, design: Mvm, workers: Workers) -> list[HeldOut]:

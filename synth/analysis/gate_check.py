@@ -5,9 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from varpoint.models.arith.entries import NO_MUTING, Thresholds
+from varpoint.models.designs.bank_protocol import LOAD_MATRIX, MATRIX
 from varpoint.models.designs.design import Design
+from varpoint.models.designs.expectation import Expectation
 from varpoint.models.designs.matrix import MatrixDesign, largest_threshold
-from varpoint.models.designs.streams import RESET, VALID_IN, VALID_OUT, Stream, join
+from varpoint.models.designs.streams import (
+    ENABLE,
+    RESET,
+    VALID_OUT,
+    Stream,
+    clocks_in,
+    is_high,
+    join,
+    select,
+)
 from varpoint.models.errors import CheckError
 from varpoint.models.formats.base import WordFormat
 from varpoint.models.formats.integers import Ints, random_raw, random_sizes
@@ -27,24 +38,18 @@ def framed(design: Design, stream: Stream) -> Stream:
 
 def compare(design: Design, streams: Sequence[Stream], outputs: Sequence[Stream]) -> int:
     """The number of results, all of which matched. Clocked streams are `framed`."""
-    checked, latency = 0, design.latency
+    checked = 0
     for stream, seen in zip(streams, outputs, strict=True):
-        due, expected = design.reference()(stream)
-        clocks = np.flatnonzero(due)
-        wrong = [
-            port.name
-            for port in design.results
-            if (seen[port.name][clocks + latency] != expected[port.name][clocks]).any()
-        ]
-        if design.clocked and not np.array_equal(
-            np.flatnonzero(seen[VALID_OUT][1:]) + 1, clocks + latency
-        ):
-            wrong.append(VALID_OUT)
-        if wrong:
-            raise CheckError(
-                f"the mapped netlist of {design.name} differs from the model at {wrong[0]}"
-            )
-        checked += len(clocks)
+        expected = Expectation(design)(stream)
+        due = is_high(expected, VALID_OUT)
+        for port in design.outputs:
+            # Until the reset has taken effect, the controls mean nothing.
+            clocks = due if port in design.results else slice(1, None)
+            if (seen[port.name][clocks] != expected[port.name][clocks]).any():
+                raise CheckError(
+                    f"the mapped netlist of {design.name} differs from the model at {port.name}"
+                )
+        checked += int(due.sum())
     if not checked:
         raise CheckError(f"the mapped netlist of {design.name} was given no result to check")
     return checked
@@ -61,9 +66,10 @@ def _operands(
 
 
 def _array_stream(design: MatrixDesign, number: int, rng: np.random.Generator) -> Stream:
-    """Two matrices with an idle clock between; extremes, uniform bits or every magnitude."""
-    pieces = []
-    for _ in range(2):
+    """Two matrices with an idle clock between; extremes, uniform bits or every magnitude. A few
+    clocks are skipped, where there is an enable."""
+    pieces, protocol = [], design.protocol
+    for half in range(2):
         formats, style = (design.y_format, design.w_format), number % 8
         rows = (-(-VECTORS // design.beats_per_vector), design.users)
         y, w = (
@@ -74,11 +80,19 @@ def _array_stream(design: MatrixDesign, number: int, rng: np.random.Generator) -
             *(int(random_sizes((0, largest_threshold(f)), (), rng)) for f in formats)
         )
         beats = design.schedule(w, y, limits if design.cspade and number % 3 else NO_MUTING)
-        pause = {name: values[:1] for name, values in beats.items()} | {
-            VALID_IN: np.zeros((1, 1), np.int64)
-        }
+        for port in (*protocol.gain_ports, *protocol.tag_ports):
+            beats[port.name] = random_raw(port.raw_range, beats[port.name].shape, rng)
+        for name in {MATRIX, LOAD_MATRIX} & set(beats):
+            beats[name][:] = (2 * number + half) % protocol.matrices
+        pause = select(beats, slice(1)) | dict.fromkeys(
+            protocol.strobes, np.zeros((1, 1), np.int64)
+        )
         pieces += [beats, pause]
-    return framed(design, join(pieces))
+    stream = framed(design, join(pieces))
+    if not protocol.has_enable:
+        return stream
+    repeats = np.sort([*range(clocks_in(stream)), *rng.integers(1, clocks_in(stream), VECTORS)])
+    return select(stream, repeats) | {ENABLE: np.diff(repeats, prepend=-1)[:, None]}
 
 
 def check_netlist(netlist: Netlist, design: Design) -> int:

@@ -99,7 +99,12 @@ def simulate(
         for cells in flops:
             pulse, data, state = before.take([*cells.inputs[:2], cells.outputs[0]], axis=0)
             data = ~data if cells.cell.inverts else data
-            rows.put(cells.outputs[0], ((data & pulse) | (state & ~pulse)).view(rows.dtype))
+            state = (data & pulse) | (state & ~pulse)
+            # A reset shows only after the edge here; no stream looks at its own clock.
+            for pin, level in cells.cell.forces.items():
+                is_off = before[cells.net(pin)] if cells.cell.tied[pin] else ~before[cells.net(pin)]
+                state = state | ~is_off if level else state & is_off
+            rows.put(cells.outputs[0], state.view(rows.dtype))
     outputs: list[Stream] = [{} for _ in streams]
     for port in design.outputs:
         bits = np.unpackbits(

@@ -1,13 +1,12 @@
 """Power from the toggles of the mapped gates, weighed with the library's tables."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from varpoint.models.arith.entries import Thresholds
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.streams import clocks_in
-from varpoint.models.formats.integers import Array, Floats, Ints
+from varpoint.models.formats.integers import Array, Floats
+from varpoint.models.link.uplink import Operands
 from varpoint.synth.analysis.area import Mapped, design_key, mapping_of, synthesize
 from varpoint.synth.analysis.gate_check import compare, framed
 from varpoint.synth.analysis.gate_sim import BATCHES, STREAMS_PER_WORD, simulate
@@ -45,7 +44,7 @@ class Power(Mapped):
 def vectors_needed(design: MatrixDesign) -> int:
     """For each drop: enough to fill the pipeline, and then to count whole vectors."""
     return sum(
-        -(-clocks // design.beats_per_vector) for clocks in (design.latency + 1, COUNTED_CLOCKS)
+        -(-clocks // design.clocks_per_vector) for clocks in (design.latency + 1, COUNTED_CLOCKS)
     )
 
 
@@ -102,16 +101,22 @@ def _measure(
     design: MatrixDesign,
     library: Library,
     clock_ns: float,
-    operands: Sequence[Ints],
+    operands: Operands,
     thresholds: Thresholds,
     glitches: bool,
 ) -> Power:
-    (w, y), area = operands, synthesize(design, library, clock_ns)
+    (w, y, _, gains), area = operands, synthesize(design, library, clock_ns)
     say(f"{design.name}: counting toggles")
     netlist = flatten(mapping_of(design, library, area))
-    counted_clocks = -(-COUNTED_CLOCKS // design.beats_per_vector) * design.beats_per_vector
+    counted_clocks = -(-COUNTED_CLOCKS // design.clocks_per_vector) * design.clocks_per_vector
+    # With a bank, two drops take turns, so that the weights change with every vector.
+    pairs = (np.arange(DROPS)[:, None] + np.arange(min(design.protocol.matrices, 2))) % DROPS
     streams = [
-        framed(design, design.schedule(w[n, None], y[n, None], thresholds)) for n in range(DROPS)
+        framed(
+            design,
+            design.schedule(w[n], y[n], thresholds, gains if gains is None else gains[n], True),
+        )
+        for n in pairs
     ]
     end = clocks_in(streams[0]) - design.latency
     counted = range(end - counted_clocks, end)
@@ -138,7 +143,7 @@ def _measure(
         "zero_delay_mw": float(ideal.sum(axis=0).mean()),
         "glitch_share": float(1 - ideal.sum() / by_group.sum()) if glitches else None,
         "glitch_shares": dict(zip(GROUPS, shares.tolist(), strict=True)) if glitches else None,
-        "energy_per_vector_pj": float(totals.mean()) * clock_ns * design.beats_per_vector,
+        "energy_per_vector_pj": float(totals.mean()) * clock_ns * design.clocks_per_vector,
         "muted": float(design.muted_share(w, y, thresholds).mean()),
         "netlist_results_checked": checked,
         "meets_clock": area["meets_clock"],
@@ -154,13 +159,14 @@ def measure_power(
     design: MatrixDesign,
     library: Library,
     clock_ns: float,
-    operands: Sequence[Ints],
+    operands: Operands,
     thresholds: Thresholds,
     glitches: bool = True,
 ) -> Power:
-    """At full throughput with W in place. `operands` are raw W and y for `DROPS` drops."""
+    """At full throughput with W in place. `operands` are those of `DROPS` drops."""
     library.check_for_power()
-    key = (design_key(design, library), clock_ns, array_digest(*operands), thresholds, glitches)
+    raw = (array for array in (operands.w, operands.y, operands.row_gains) if array is not None)
+    key = (design_key(design, library), clock_ns, array_digest(*raw), thresholds, glitches)
     return cached_json(
         "power", key, lambda: _measure(design, library, clock_ns, operands, thresholds, glitches)
     )

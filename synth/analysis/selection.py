@@ -41,7 +41,9 @@ class Selector:
     def trial(self, by_module: ByModule) -> Trial:
         if (key := self._variants(by_module)) not in self.trials:
             mapped = self.mappings.assemble(by_module)
-            self.trials[key] = Trial(by_module, mapped, by_stage(mapped, self.design.latency))
+            self.trials[key] = Trial(
+                by_module, mapped, by_stage(mapped, self.design.pipeline.latency)
+            )
         return self.trials[key]._replace(by_module=by_module)
 
     def smallest_in(

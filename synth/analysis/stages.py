@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-from varpoint.models.designs.streams import CLOCK, RESET
+from varpoint.models.designs.streams import CLOCK, ENABLE, RESET
 from varpoint.models.formats.integers import Floats, Ints
 from varpoint.synth.analysis.timing import analyse
 from varpoint.synth.map.flattening import fold
@@ -46,7 +46,7 @@ def _stage_of_nets(netlist: Netlist) -> Ints:
     graph = coo_array(
         (np.concatenate(weights)[first], np.divmod(distinct, netlist.nets)), (netlist.nets,) * 2
     )
-    starts = [nets for name, nets in netlist.inputs.items() if name not in (CLOCK, RESET)]
+    starts = [nets for name, nets in netlist.inputs.items() if name not in (CLOCK, ENABLE, RESET)]
     distance = dijkstra(graph, indices=np.concatenate(starts), min_only=True)
     return np.asarray(np.where(np.isfinite(distance), distance, 0).round().astype(np.int64))
 

@@ -88,6 +88,8 @@ class Cell:
     inverts: bool = False
     # Arcs from one output to another, as from an adder's carry to its sum.
     chained: list[Arc] = field(default_factory=list)
+    # The level that each asynchronous input of a flop, while it is not `tied`, gives its output.
+    forces: dict[str, int] = field(default_factory=dict)
 
     @property
     def pins(self) -> list[str]:
@@ -161,6 +163,17 @@ class Library:
         least = min(map(self.area_of_bit, flops), default=0.0)
         cheapest = (cell for cell in flops if self.area_of_bit(cell) == least)
         return self._needed(cheapest, "rising-edge D flip-flop")
+
+    def flop_with_reset(self, start: int) -> tuple[Cell, str]:
+        """The cheapest way to a bit that a reset takes to `start` at once, and the reset's pin."""
+        what = "flip-flop with an asynchronous reset"
+        self._needed((cell for cell in self.cells.values() if cell.forces), what)
+
+        def cost(way: tuple[Cell, str]) -> tuple[float, str]:
+            cell, flips = way[0], way[0].forces[way[1]] != start
+            return cell.area + self.inverter.area * (flips + (flips != cell.inverts)), cell.name
+
+        return min(((cell, pin) for cell in self.cells.values() for pin in cell.forces), key=cost)
 
     def area_of_bit(self, flop: Cell) -> float:
         return flop.area + (self.inverter.area if flop.inverts else 0)

@@ -4,6 +4,8 @@ Area is the transistor count of the static CMOS cell over four: gate equivalents
 logical effort, and energy the transistor count. Its ns and mW belong to no process.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from varpoint.synth.liberty.cells import Arc, Cell, Energy, Library, Table
@@ -79,7 +81,18 @@ def generic_library() -> Library:
     gate = Cell(
         "clock_gate", "clock_gate", 0, 0, dict.fromkeys(("CK", "E"), UNIT_LOAD_PF), {"GCK": 0}
     )
-    cells += [_complete(flop, 24, 1.0, 12), _complete(gate, 20, 1.0, 8)]
+    resets = replace(
+        flop,
+        name="flop_with_reset",
+        inputs=flop.inputs | {"RN": UNIT_LOAD_PF},
+        tied={"RN": 1},
+        forces={"RN": 0},
+    )
+    cells += [
+        _complete(flop, 24, 1.0, 12),
+        _complete(resets, 28, 1.0, 12),
+        _complete(gate, 20, 1.0, 8),
+    ]
     return Library(
         "generic", "generic", 1.0, {cell.name: cell for cell in cells}, "gate equivalents"
     )

@@ -211,16 +211,28 @@ def _sequential(
                 tied=tied,
             )
     for state in group.all("ff"):
-        clock, tied = state.get("clocked_on").strip("() "), {}
-        for control in filter(None, (state.get("clear"), state.get("preset"))):
-            tables = {name: truth_table(control, [name]) for name in inputs}
+        clock, tied, levels = state.get("clocked_on").strip("() "), {}, dict[str, int]()
+        for level, control in enumerate((state.get("clear"), state.get("preset"))):
+            tables = {name: truth_table(control, [name]) for name in inputs if control}
             tied |= {name: table & 1 for name, table in tables.items() if table}
+            levels |= {name: level for name, table in tables.items() if table}
         data = [name for name in inputs if name != clock and name not in tied]
         if clock in inputs and len(data) == 1 and (ways := _stored(state, pins, data[0], outputs)):
             output = min(ways, key=ways.__getitem__)
             ordered = dict.fromkeys([clock, *data, *tied], 0.0)
+            # The way in may invert as well, and only the way out bears on a reset.
+            flips = ways[output] != (truth_table(state.get("next_state"), data) == INVERTER[0])
+            forces = {name: level ^ flips for name, level in levels.items()}
             return Cell(
-                group.name, "flop", 0, 0, ordered, {output: 0}, tied=tied, inverts=ways[output]
+                group.name,
+                "flop",
+                0,
+                0,
+                ordered,
+                {output: 0},
+                tied=tied,
+                inverts=ways[output],
+                forces=forces,
             )
     return None
 

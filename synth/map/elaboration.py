@@ -58,10 +58,22 @@ def _cell_pins(cell: Cell, clock: Bit, data: Bit, output: Bit) -> dict[str, list
     return {pin: [net] for pin, net in zip(cell.pins, nets, strict=True)}
 
 
+def _with_reset(
+    module: BitModule, library: Library, output: Bit, clock: Bit, data: Bit
+) -> Instance:
+    """Inverters turn a flip-flop that a reset clears into one that it sets, and back."""
+    logic, flop = module.logic, module.flops[output]
+    cell, pin = library.flop_with_reset(start := int(flop.start))
+    flips = cell.forces[pin] != start
+    stored = logic.inverted_source(output) if flips else output
+    pins = _cell_pins(cell, clock, logic.invert(data) if flips != cell.inverts else data, stored)
+    return cell.name, pins | {pin: [flop.reset_n if cell.tied[pin] else logic.invert(flop.reset_n)]}
+
+
 def _registers(module: BitModule, library: Library, clock_gating: bool) -> Iterator[Instance]:
     """An enable becomes a clock gate where enough flip-flops share it, and else a multiplexer."""
     banks: dict[tuple[Bit, Bit], dict[Bit, Bit]] = defaultdict(dict)
-    for output, (clock, enable, data) in module.flops.items():
+    for output, (clock, enable, data, *_) in module.flops.items():
         banks[clock, enable][output] = data
     for (clock, enable), bank in banks.items():
         gate = library.clock_gate if clock_gating else None
@@ -71,6 +83,9 @@ def _registers(module: BitModule, library: Library, clock_gating: bool) -> Itera
             clock, enable = module.logic.last_net, "1"
         for output, data in bank.items():
             held, stored = module.logic.choose(output, data, enable), output
+            if module.flops[output].reset_n != "1":
+                yield _with_reset(module, library, output, clock, held)
+                continue
             # The inversion is undone where logic can take it in: before the flip-flop, or after.
             if library.flop.inverts and held in module.logic.made_by:
                 held = module.logic.invert(held)

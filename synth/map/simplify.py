@@ -10,13 +10,17 @@ from varpoint.toolchain.yosys_json import Bit, JsonCell, JsonModule, last_net
 
 BITWISE = {"$not": "A", "$and": "AB", "$or": "AB", "$xor": "AB", "$mux": "ABS"}
 SINGLE = {f"$_{kind[1:].upper()}_": kind for kind in BITWISE}
-REGISTERS = ("$dff", "$dffe")
+REGISTERS = ("$dff", "$dffe", "$adff", "$adffe")
 
 
 class Flop(NamedTuple):
+    """While `reset_n` is low, it holds `start`."""
+
     clock: Bit
     enable: Bit
     data: Bit
+    reset_n: Bit = "1"
+    start: Bit = "0"
 
 
 class BitModule(NamedTuple):
@@ -83,12 +87,16 @@ class _Simplifier:
         if "EN" in pins and not _is_set(cell, "EN_POLARITY"):
             enable = self.logic.invert(enable)
         flop = Flop(self.value(pins["CLK"][0]), enable, self.value(pins["D"][n]))
+        if "ARST" in pins:
+            reset = self.value(pins["ARST"][0])
+            reset_n = self.logic.invert(reset) if _is_set(cell, "ARST_POLARITY") else reset
+            flop = flop._replace(reset_n=reset_n, start=str(cell["parameters"]["ARST_VALUE"])[~n])
         self.by_output[output] = flop
         # One that feeds itself has been read already, so it stays.
         if self.open.pop(output):
             self.known[output] = output
         else:
-            is_constant = isinstance(flop.data, str)
+            is_constant = isinstance(flop.data, str) and flop.reset_n == "1"
             self.known[output] = flop.data if is_constant else self.flops.setdefault(flop, output)
 
     def _arithmetic(self, cell: JsonCell) -> None:

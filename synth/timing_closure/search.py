@@ -58,7 +58,7 @@ class _Search:
         self.probing: dict[MatrixDesign, Selector] = {}
 
     def _attempt(self, design: MatrixDesign) -> _Attempt:
-        say(f"{design.name}: trying {design.latency} registers")
+        say(f"{design.name}: trying {design.pipeline.latency} registers")
         selector = self.selectors.get(design) or Selector(design, self.library)
         self.attempts[design] = _Attempt(selector, selector.choose(self.clock_ns))
         return self.attempts[design]

@@ -9,9 +9,10 @@ import numpy as np
 
 from varpoint.models.designs.design import Design
 from varpoint.models.designs.matrix import MatrixDesign
-from varpoint.models.designs.protocol import BEAT_NAMES, IDLE, Protocol
+from varpoint.models.designs.protocol import BEAT_NAMES, BOTH, BUSY, IDLE, VECTOR, WAITS, Protocol
 from varpoint.models.designs.streams import Stream
 from varpoint.models.formats.integers import Bools, Ints
+from varpoint.tb.check.receiver_bins import BankBins, OutputBins
 from varpoint.tb.stimuli.aims import Aim, Aims
 from varpoint.tb.stimuli.corners import range_corners
 from varpoint.tb.stimuli.holds import LONG
@@ -68,14 +69,23 @@ class OperatorCoverage(Coverage):
 def _order_bins(protocol: Protocol) -> dict[str, str]:
     """Patterns of beats, by name."""
     kinds, users = {kind: BEAT_NAMES[kind] for kind in protocol.beat_kinds}, protocol.users
-    pairs = itertools.product(kinds, repeat=2)
-    bins = {f"{kinds[one]} then {kinds[other]}": re.escape(one + other) for one, other in pairs}
-    bins |= {f"{LONG} clocks of {kinds[kind]}": re.escape(kind * LONG) for kind in kinds}
+    # A folded core's busy clocks lie between two beats.
+    busy, pairs = f"[{BUSY}{WAITS}]", itertools.product(kinds, repeat=2)
+    bins = {
+        f"{kinds[one]} then {kinds[other]}": f"{re.escape(one)}{busy}*{re.escape(other)}"
+        for one, other in pairs
+    }
+    for kind, name in kinds.items():
+        waits = BUSY + WAITS if kind in (VECTOR, BOTH) else ""
+        bins[f"{LONG} clocks of {name}"] = f"[{re.escape(kind)}{waits}]{{{LONG}}}"
     if protocol.load_port:
         bins["load past the last row"] = f"L{{{users + 1}}}"
         bins[f"{LONG} idle clocks after a load"] = re.escape("L" + IDLE * LONG)
         if users > 1:
-            bins["partial load"] = f"VL{{1,{users - 1}}}V"
+            bins["partial load"] = f"V{busy}*L{{1,{users - 1}}}V"
+    for turn in range(1, min(protocol.turns, 8)):
+        bins[f"a beat is offered in turn {turn}"] = f"V{busy}{{{turn - 1}}}{WAITS}"
+        bins[f"reset in turn {turn}"] = f"V{busy}{{{turn - 1}}}R"
     return bins
 
 
@@ -84,7 +94,13 @@ class ArrayCoverage(Coverage):
     result would have been another had the lane taken them for their rival."""
 
     def __init__(self, design: MatrixDesign, aims: Aims, outputs_of: OutputsOf) -> None:
-        self.design, self.outputs_of, self.unseen = design, outputs_of, aims.unseen
+        self.design, self.outputs_of, self.readiness = (
+            design,
+            outputs_of,
+            design.protocol.readiness(),
+        )
+        self.bank, self.outputs = BankBins(design), OutputBins(design)
+        self.unseen = [*aims.unseen, *self.outputs.unseen]
         self.orders, self.recent = _order_bins(design.protocol), ""
         self.follow, lanes = design.protocol.follower(), (design.users, design.protocol.lanes)
         self.waiting: list[tuple[Aim, Bools]] = [(aim, np.ones(lanes, bool)) for aim in aims.seen]
@@ -93,11 +109,12 @@ class ArrayCoverage(Coverage):
 
     @property
     def missed(self) -> int:
-        return len(self.open) + sum(int(lanes.sum()) for _, lanes in self.waiting)
+        lanes = sum(int(lanes.sum()) for _, lanes in self.waiting)
+        return len(self.open) + lanes + len(self.bank.open) + len(self.outputs.holes)
 
     @property
     def holes(self) -> list[str]:
-        return super().holes + [
+        return [*super().holes, *sorted(self.bank.open), *self.outputs.holes] + [
             "{}: in {} of {} lanes, first in user {}, lane {}".format(
                 aim.name, lanes.sum(), lanes.size, *np.argwhere(lanes)[0]
             )
@@ -105,13 +122,16 @@ class ArrayCoverage(Coverage):
         ]
 
     def sample_stream(self, stream: Stream) -> None:
+        ready = self.readiness(stream)
+        self.bank.sample(stream, ready)
         if self.open:
-            order = self.recent + self.design.protocol.order_of(stream)
+            order = self.recent + self.design.protocol.order_of(stream, ready)
             self.open -= {name for name in self.open if re.search(self.orders[name], order)}
             self.recent = order[-max(self.design.users, LONG) - 2 :]
-        if self.waiting:
-            for w, y, thresholds, _ in self.follow(stream):
-                self._sample_products(Batch.of(w, y, thresholds))
+        if self.waiting or self.outputs.waiting:
+            for products in (each for each in self.follow(stream) if each.is_stored):
+                self.outputs.sample(products)
+                self._sample_products(Batch.of(*products[:3], products.row_gains))
 
     def _sample_products(self, batch: Batch) -> None:
         outputs, parts = self.outputs_of(self.design, batch), self.design.parts

@@ -5,19 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from varpoint.generator.delivery.axi import LAST_IN, LAST_OUT, Channel
 from varpoint.models.designs.streams import (
     RESET,
-    VALID_IN,
     Stream,
+    advances,
+    as_column,
     clocks_in,
     is_high,
     join,
     select,
 )
+from varpoint.models.formats.integers import Bools
 from varpoint.tb.check.coverage import Coverage
 from varpoint.tb.check.scoreboard import Checker, Mismatch
-from varpoint.tb.stimuli.handshakes import RESULT, RESULT_VALID, SINK_READY, WRAPPER_READY, Harness
+from varpoint.tb.stimuli.handshakes import READIES, RESULT, RESULT_VALID, SINK_READY, Harness
 from varpoint.tb.stimuli.holds import MEDIUM
+
+UNKNOWN = "X or Z"
 
 
 class Fault(NamedTuple):
@@ -50,36 +55,66 @@ class HandshakeCoverage(Coverage):
         self.open -= {name for name, clocks in events if clocks.any()}
 
 
+class Offers:
+    """Follows the harness on one stream: a beat is offered until it is taken."""
+
+    def __init__(self, sink: Channel, ready: str) -> None:
+        self.sink, self.ready = sink, ready
+        self.waiting_beat: list[Stream] = []
+
+    def __call__(self, stream: Stream, seen: Stream) -> tuple[Stream, Bools]:
+        """What the core should see of that stream, and the clocks in which a beat is offered."""
+        own = {port.name: stream[port.name] for port in (*self.sink.carried, *self.sink.pins)}
+        both, ready = join([*self.waiting_beat, own]), is_high(seen, self.ready)
+        waiting, rows, offers = 0 if self.waiting_beat else None, [], []
+        pins = (
+            is_high(stream, self.sink.strobe),
+            is_high(stream, RESET) & ~ready,
+            advances(stream),
+        )
+        for clock, (valid, stalls, counts) in enumerate(np.transpose(pins).tolist()):
+            rows.append(clock + len(self.waiting_beat) if waiting is None else waiting)
+            offers.append(valid or waiting is not None)
+            if counts:
+                waiting = rows[-1] if offers[-1] and stalls else None
+        self.waiting_beat = [] if waiting is None else [select(both, slice(waiting, waiting + 1))]
+        offered = np.array(offers) & advances(stream)
+        return select(both, np.array(rows)) | {
+            self.sink.strobe: as_column(offered & ready)
+        }, offered
+
+
 class WrapperScoreboard(Checker):
     """Results leave in order, each once, and stay until they are taken. A reset drops them all. A
-    result does not wait for the sink's ready; and a beat waits only while results do."""
+    result does not wait for the sink's ready; and a beat waits only while results do, or while a
+    folded core works."""
 
     def __init__(self, harness: Harness) -> None:
         super().__init__(HandshakeCoverage())
-        self.harness, self.reference = harness, harness.reference()
-        self.waiting_beat: list[Stream] = []
-        # Each result that is owed, with the clock from which it may be late.
+        self.harness, self.reference, source = harness, harness.reference(), harness.axi.source
+        self.offers = list(map(Offers, harness.axi.sinks, READIES))
+        self.notes = source.carried[len(source.slots) :]
+        # The name of each number of a result, and its user.
+        self.numbers: list[tuple[str, int | None]] = [
+            (f"{slot.port.name} in m_axis_tdata", user)
+            for user in range(harness.core.users)
+            for slot in source.slots
+        ]
+        self.numbers += [
+            (f"{port.name} in m_axis_{field}", lane if port.lanes > 1 else None)
+            for field, ports in source.fields.items()
+            for port in ports
+            for lane in range(port.lanes)
+        ]
+        # Each result that is owed, with the time from which it may be late.
         self.owed: deque[tuple[list[int], int]] = deque()
-        self.beat_waits = self.result_waits = self.free_clocks = 0
+        self.time = self.beat_waits = self.result_waits = self.free_clocks = self.busy = 0
 
-    def _taken(self, stream: Stream, seen: Stream) -> tuple[Stream, list[bool]]:
-        """What the core should see, and whether a beat is offered in each clock."""
-        both = join([*self.waiting_beat, stream])
-        waiting, rows, offers = 0 if self.waiting_beat else None, [], []
-        stalls = (is_high(stream, RESET) & ~is_high(seen, WRAPPER_READY)).tolist()
-        for clock, valid in enumerate(is_high(stream, VALID_IN).tolist()):
-            rows.append(clock + len(self.waiting_beat) if waiting is None else waiting)
-            offers.append(valid or waiting is not None)
-            waiting = rows[-1] if offers[-1] and stalls[clock] else None
-        self.waiting_beat = [] if waiting is None else [select(both, slice(waiting, waiting + 1))]
-        taken = np.array(offers) & is_high(seen, WRAPPER_READY)
-        return select(both, np.array(rows)) | {VALID_IN: taken[:, None].astype(np.int64)}, offers
-
-    def _output_fault(
-        self, now: int, running: bool, valid: bool, data: list[int | str]
-    ) -> Fault | None:
+    def _output_fault(self, running: bool, valid: int | str, data: list[int | str]) -> Fault | None:
+        if valid == UNKNOWN:
+            return Fault("m_axis_tvalid", None, 0, valid, "it must be 0 or 1")
         if not valid:
-            is_late = self.owed and now > self.owed[0][1]
+            is_late = self.owed and self.time > self.owed[0][1]
             if running and (self.result_waits or is_late):
                 rule = "a result was withdrawn" if self.result_waits else "a result is overdue"
                 return Fault("m_axis_tvalid", None, 1, 0, rule)
@@ -87,57 +122,70 @@ class WrapperScoreboard(Checker):
             return Fault("m_axis_tvalid", None, 0, 1, "no result is owed")
         elif data != (due := self.owed[0][0]):
             lane = next(n for n, value in enumerate(due) if data[n] != value)
-            user, part = divmod(lane, self.harness.core.parts)
-            name = f"s{self.harness.core.suffixes[part]}_o in m_axis_tdata"
-            return Fault(name, user, due[lane], data[lane], "the oldest result that is owed")
+            return Fault(
+                *self.numbers[lane], due[lane], data[lane], "the oldest result that is owed"
+            )
+        return None
+
+    def _input_fault(
+        self, is_free: bool, offered: list[bool], readies: list[int | str]
+    ) -> Fault | None:
+        for offers, is_offered, ready in zip(self.offers, offered, readies, strict=True):
+            if ready == UNKNOWN:
+                return Fault(f"{offers.sink.name}_tready", None, 0, ready, "it must be 0 or 1")
+            if is_free and is_offered and not ready:
+                rule = "nothing holds the wrapper up"
+                return Fault(f"{offers.sink.name}_tready", None, 1, 0, rule)
         return None
 
     def check(
         self, label: str, stream: Stream, seen: Stream, unknown: Stream | None = None
     ) -> None:
-        tally, patience = self.tally, self.harness.patience
-        taken, offers = self._taken(stream, seen)
+        tally, patience, protocol = self.tally, self.harness.patience, self.harness.protocol
+        beats, offers = zip(*(each(stream, seen) for each in self.offers), strict=True)
+        taken = stream | {name: values for beat in beats for name, values in beat.items()}
         due, values = self.reference(taken)
-        results = self.harness.protocol.read(values, "s{}_o").reshape(len(due), -1)
+        values = values | {LAST_OUT.name: taken.get(LAST_IN.name, as_column(due))}
+        sums = protocol.read(values, "s{}_o").reshape(len(due), -1)
+        results = np.hstack([sums, *(values[port.name] for port in self.notes)])
         shown = {name: np.asarray(values, object) for name, values in seen.items()}
         for name, marks in (unknown or {}).items():
-            shown[name][marks != 0] = "X or Z"
-        history, pins = (
-            [],
-            (stream[RESET], stream[SINK_READY], shown[WRAPPER_READY], shown[RESULT_VALID]),
-        )
-        for clock, (running, sink_ready, ready, valid) in enumerate(np.hstack(pins).tolist()):
-            now, offered = tally.clocks + clock, offers[clock]
-            if now == 0:
+            shown[name][marks != 0] = UNKNOWN
+        data = np.hstack([shown[RESULT], *(shown[port.name] for port in self.notes)])
+        pins = [stream[RESET], as_column(advances(stream)), stream[SINK_READY], shown[RESULT_VALID]]
+        pins += [shown[each.ready] for each in self.offers]
+        history, all_offered = [], np.transpose(offers).tolist()
+        for clock, levels in enumerate(np.hstack(pins).tolist()):
+            (running, counts, sink_ready, valid, *readies), offered = levels, all_offered[clock]
+            if (now := tally.clocks + clock) == 0:
                 continue
-            fault = self._output_fault(now, running, valid == 1, shown[RESULT][clock].tolist())
             # Where a result does not come, that is the cause to name.
-            is_free = self.free_clocks > patience and (valid == 1 or not self.owed)
-            if running and offered and ready == 0 and is_free:
-                fault = fault or Fault("s_axis_tready", None, 1, 0, "nothing holds the wrapper up")
-            for name, value in (("s_axis_tready", ready), ("m_axis_tvalid", valid)):
-                if value == "X or Z":
-                    fault = Fault(name, None, 0, value, "it must be 0 or 1")
-            if fault:
+            is_free = running and self.free_clocks > patience and (valid or not self.owed)
+            fault = self._output_fault(running, valid, data[clock].tolist() if valid else [])
+            if fault := fault or self._input_fault(is_free and not self.busy, offered, readies):
                 tally.mismatches += 1
                 tally.first_mismatch = Mismatch(now, f"{label}; {fault.rule}", *fault[:4])
                 break
+            if not counts:
+                continue
 
-            leaves = valid and sink_ready
+            leaves, waits = valid and sink_ready, running and offered[0] and not readies[0]
             history.append(
-                (self.beat_waits, self.result_waits, offered and ready and leaves, running)
+                (self.beat_waits, self.result_waits, offered[0] and readies[0] and leaves, running)
             )
             unhindered = running and (sink_ready or not self.owed)
             self.free_clocks = self.free_clocks + 1 if unhindered else 0
-            self.beat_waits = self.beat_waits + 1 if running and offered and not ready else 0
+            self.beat_waits = self.beat_waits + 1 if waits else 0
             self.result_waits = self.result_waits + 1 if running and valid and not leaves else 0
+            self.busy = protocol.turns - 1 if due[clock] else max(self.busy - 1, 0)
             if leaves:
                 self.owed.popleft()
                 tally.checked = tally.delivered = tally.checked + 1
             if due[clock]:
-                self.owed.append((results[clock].tolist(), now + patience))
+                self.owed.append((results[clock].tolist(), self.time + patience))
             if not running:
                 self.owed.clear()
+            self.time += 1
         columns = np.array(history, np.int64).reshape(-1, 4).T
         self.coverage.sample_stream(
             dict(zip(("beat", "result", "both", RESET), columns, strict=True))

@@ -7,15 +7,17 @@ from dataclasses import asdict, dataclass, field, replace
 import numpy as np
 
 from varpoint.models.designs.design import Design
+from varpoint.models.designs.expectation import CALLED_AT, Expectation
 from varpoint.models.designs.streams import (
-    RESET,
+    BAD_MATRIX,
+    READY,
+    TAG_OUT,
     VALID_OUT,
     Port,
     Stream,
+    advances,
     clocks_in,
     is_high,
-    join,
-    select,
 )
 from varpoint.models.formats.integers import Bools
 from varpoint.tb.check.coverage import Coverage
@@ -29,6 +31,8 @@ class Mismatch:
     user: int | None
     expected: int
     seen: int | str
+    # The clock of the beat that called for the result.
+    called_at: int | None = None
 
     def __str__(self) -> str:
         where = self.port if self.user is None else f"user {self.user}, {self.port}"
@@ -80,27 +84,6 @@ class Score:
         return replace(Score(**saved), first_mismatch=Mismatch(**first) if first else None)
 
 
-class Expectation:
-    """The outputs that each clock must show: the reference, delayed, less what resets drop."""
-
-    def __init__(self, design: Design) -> None:
-        self.design, self.reference = design, design.reference()
-        lanes = {VALID_OUT: 1} | {port.name: port.lanes for port in design.results}
-        self.in_flight = {
-            name: np.zeros((design.latency, n), np.int64) for name, n in lanes.items()
-        }
-
-    def __call__(self, stream: Stream) -> Stream:
-        due, values = self.reference(stream)
-        clocks = clocks_in(stream)
-        line = join([self.in_flight, values | {VALID_OUT: due[:, None].astype(np.int64)}])
-        if self.design.clocked:
-            for reset in np.flatnonzero(~is_high(stream, RESET)):
-                line[VALID_OUT][reset + 1 : reset + 1 + self.design.latency] = 0
-        self.in_flight = select(line, slice(clocks, None))
-        return select(line, slice(clocks))
-
-
 class Checker(ABC):
     """`tally` runs along, and `score` adds the coverage to it."""
 
@@ -128,7 +111,8 @@ class Scoreboard(Checker):
     def __init__(self, design: Design, coverage: Coverage) -> None:
         super().__init__(coverage)
         self.design, self.expect = design, Expectation(design)
-        self._labels: list[str] = []
+        # The first clock of each scenario.
+        self._starts: list[tuple[int, str]] = []
 
     def check(
         self, label: str, stream: Stream, seen: Stream, unknown: Stream | None = None
@@ -143,29 +127,34 @@ class Scoreboard(Checker):
             differs = seen[port.name] != expected[port.name]
             if unknown:
                 differs |= unknown[port.name] != 0
-            wrong[port] = differs & (defined if port.name == VALID_OUT else due)[:, None]
+            wrong[port] = differs & (due if port in self.design.results else defined)[:, None]
         failing = np.flatnonzero(
             np.logical_or.reduce([lanes.any(axis=1) for lanes in wrong.values()])
         )
-        # A result belongs to the scenario of the clock that called for it.
-        labels = self._labels + [label] * clocks
+        self._starts.append((score.clocks, label))
         if failing.size and not score.first_mismatch:
             clock = int(failing[0])
             port = next(port for port, lanes in wrong.items() if lanes[clock].any())
             lane = int(wrong[port][clock].argmax())
             is_unknown = unknown and unknown[port.name][clock, lane]
+            is_of_user = port.name not in (VALID_OUT, READY, TAG_OUT, BAD_MATRIX)
+            # A result belongs to the scenario of the clock that called for it.
+            beat = (
+                int(expected[CALLED_AT][clock, 0]) if port.name != READY else score.clocks + clock
+            )
             score.first_mismatch = Mismatch(
                 score.clocks + clock,
-                labels[max(len(self._labels) + clock - self.design.latency, 0)],
+                next(name for start, name in reversed(self._starts) if start <= beat),
                 port.name,
-                lane if self.design.clocked and port.name != VALID_OUT else None,
+                lane if self.design.clocked and is_of_user else None,
                 int(expected[port.name][clock, lane]),
                 "X or Z" if is_unknown else int(seen[port.name][clock, lane]),
+                beat,
             )
-        self._labels = labels[max(len(labels) - self.design.latency, 0) :]
         score.count_in(label, clocks)
         score.mismatches += len(failing)
-        score.checked += int(due.sum())
-        score.delivered += (
-            int((is_high(seen, VALID_OUT) & defined).sum()) if self.design.clocked else clocks
-        )
+        # A result that stands through skipped clocks counts once.
+        counts = advances(stream)
+        flagged = is_high(seen, VALID_OUT) & defined if self.design.clocked else True
+        score.checked += int((due & counts).sum())
+        score.delivered += int((flagged & counts).sum())

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
+from varpoint.models.designs.datapath import Datapath
 from varpoint.models.designs.design import Design
 from varpoint.models.designs.matrix import MatrixDesign
+from varpoint.models.designs.streams import BAD_MATRIX, READY, TAG_OUT, VALID_OUT
 from varpoint.models.errors import CheckError
 from varpoint.models.formats.integers import Bools, Ints
 from varpoint.tb.check.scoreboard import Mismatch
@@ -17,6 +19,13 @@ from varpoint.tb.debug.trace import Trace
 from varpoint.tb.stimuli.traffic import Chunks, chunks_until
 
 LaneModel: TypeAlias = Callable[[Any, LaneSignals, str, Ints, Ints, Bools], LaneValues]
+
+CONTROLS = {
+    VALID_OUT: "valid pipeline",
+    READY: "count of the turns",
+    TAG_OUT: "registers of the tag",
+    BAD_MATRIX: "check of the matrix index",
+}
 
 
 class Diagnosis(NamedTuple):
@@ -35,6 +44,8 @@ class FailingResult:
     y: Ints
     live: Bools
     clocks: Ints
+    sums: Ints
+    is_stored: bool
 
 
 def diagnose_operator(design: Design, mismatch: Mismatch, _: Chunks) -> Diagnosis:
@@ -46,12 +57,15 @@ def _failing_result(
 ) -> FailingResult:
     follow = design.protocol.follower()
     for _, stream in chunks_until(chunks, last_beat + 1):
-        for w, y, thresholds, clocks in follow(stream):
+        for w, y, thresholds, clocks, _, is_stored in follow(stream):
             if clocks[-1, -1] == last_beat:
                 w_small, y_small = design.small(w, y, thresholds)
                 live = ~(w_small[-1, user] & y_small[-1, -1])
                 beats = np.resize(clocks[-1], design.antennas)
-                return FailingResult(user, w[-1, user], y[-1, -1], live, beats)
+                sums = design.multiply(w, y, thresholds)[-1, -1, user]
+                # The stored rows move on with the stream.
+                row = w[-1, user].copy()
+                return FailingResult(user, row, y[-1, -1], live, beats, sums, is_stored)
     raise CheckError(f"no beat at clock {last_beat} calls for a result")
 
 
@@ -65,7 +79,7 @@ def _difference(
         return None
     shown = "X or Z" if seen is None else f"{seen:#x}"
     return (
-        f"{step}, antenna {antenna}, at clock {clock + bits.stage}: "
+        f"{step}, antenna {antenna}, at clock {trace.after(clock, bits.stage)}: "
         f"{bits.path}[{bits.lsb} +: {width}] is {shown}, expected {wanted:#x}"
     )
 
@@ -88,7 +102,7 @@ def _differences(
             probes += [(n, Probe("CSPADE", lanes[n].live, 1, failing.live[n])) for n in lanes]
         probes += [(first, probe) for probe in values.cm]
         for antenna, probe in probes:
-            due = clock + probe.bits.stage
+            due = trace.after(clock, probe.bits.stage)
             (seen,) = trace.fields(probe.bits, probe.width, range(due, due + 1))
             yield _difference(probe, seen, antenna, clock, trace)
         for part, (bits, *_) in enumerate(lane.products):
@@ -96,22 +110,38 @@ def _differences(
             probe = Probe(
                 "CM output and product register", bits, design.product_format.width, expected
             )
-            (seen,) = trace.products(
-                design, lane, part, range(clock + bits.stage, clock + bits.stage + 1)
-            )
+            due = trace.after(clock, bits.stage)
+            (seen,) = trace.products(design, lane, part, range(due, due + 1))
             yield _difference(probe, seen, first, clock, trace)
+
+
+def _last_block(
+    design: MatrixDesign, signals: SignalMap, failing: FailingResult, trace: Trace
+) -> str:
+    """Where every product is right."""
+    sums = signals.lane(design, failing.user, 0).sums
+    for bits, expected in zip(sums, failing.sums.tolist(), strict=False):
+        due = trace.after(int(failing.clocks[0]), bits.stage)
+        width = cast(Datapath, design).kept_sum_format.width
+        if trace.fields(bits, width, range(due, due + 1)) != [expected % (1 << width)]:
+            return signals.sum_name
+    last = "scaler, or the stored gain" if sums else signals.sum_name
+    return last + ", or the registers that gather the turns" * (design.protocol.turns > 1)
 
 
 def diagnose_core(
     signals: SignalMap, model: LaneModel, design: MatrixDesign, mismatch: Mismatch, chunks: Chunks
 ) -> Diagnosis:
-    last_beat = mismatch.clock - design.latency
+    last_beat = mismatch.clock if mismatch.called_at is None else mismatch.called_at
     if mismatch.user is None:
-        return Diagnosis(last_beat, lambda _: "valid pipeline")
+        first = min(last_beat, mismatch.clock - design.latency)
+        return Diagnosis(first, lambda _: CONTROLS[mismatch.port])
     failing = _failing_result(design, mismatch.user, last_beat, chunks)
 
     def explain(trace: Trace) -> str:
+        if not failing.is_stored:
+            return CONTROLS[BAD_MATRIX]
         found = filter(None, _differences(design, signals, model, failing, trace))
-        return next(found, signals.sum_name)
+        return next(found, None) or _last_block(design, signals, failing, trace)
 
     return Diagnosis(int(failing.clocks.min()), explain)

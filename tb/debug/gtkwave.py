@@ -9,10 +9,13 @@ from typing import Any
 
 from vcd.gtkw import GTKWColor, GTKWSave
 
+from varpoint.generator.plan.syntax import bits, port_range
+from varpoint.models.designs.bank_protocol import LOAD_MATRIX, LOAD_ROW, MATRIX
 from varpoint.models.designs.design import Design
+from varpoint.models.designs.streams import TAG_IN
 from varpoint.tb.check.scoreboard import Mismatch
 from varpoint.tb.debug.view import Signal
-from varpoint.tb.stimuli.traffic import PERIOD_NS
+from varpoint.tb.stimuli.traffic import PERIOD_PS
 
 VIEW_SCOPE = "varpoint_view"
 CLOCKS_ON_SCREEN = 12
@@ -29,7 +32,7 @@ def add_view(source: Path, target: Path, signals: Sequence[Signal], window: rang
         for clock, value in zip(window, values, strict=True):
             text = f"s{value}" if is_label else f"r{value!r}"
             if text != before:
-                changes[clock * PERIOD_NS].append(f"{text} {code}\n")
+                changes[clock * PERIOD_PS].append(f"{text} {code}\n")
             before = text
     times = sorted(changes, reverse=True)
     with source.open() as lines, target.open("w") as out:
@@ -66,7 +69,12 @@ def save_file(
     control = {
         f"{design.name}.{p.name}": "bin"
         for p in design.ports
-        if p.bits == 1 and design.clocked and not p.signed and "threshold" not in p.name
+        if design.clocked and not port_range(p)
+    }
+    control |= {
+        f"{design.name}.{p.name}{bits(p.bits)}": "dec"
+        for p in design.inputs
+        if p.name in (MATRIX, LOAD_MATRIX, LOAD_ROW, TAG_IN) and p.bits > 1
     }
     tree: dict[str, Any] = {"Control": control}
     for groups, name, values in signals:
@@ -79,9 +87,9 @@ def save_file(
     text = io.StringIO()
     save = GTKWSave(text)
     save.dumpfile(trace_name, abspath=False)
-    save.timestart(max(focus - CLOCKS_ON_SCREEN * 2 // 3, window.start) * PERIOD_NS)
+    save.timestart(max(focus - CLOCKS_ON_SCREEN * 2 // 3, window.start) * PERIOD_PS)
     save.size(1600, 900)
-    save.zoom_markers(-4.3, focus * PERIOD_NS + PERIOD_NS // 2 if mismatch else -1)
+    save.zoom_markers(-14.3, focus * PERIOD_PS + PERIOD_PS // 2 if mismatch else -1)
     save.signals_width(330)
     save.sst_expanded(False)
     tree = {

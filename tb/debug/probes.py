@@ -71,7 +71,8 @@ def datapath_values(
         )
         for f in word.fields
     ]
-    cm = list(_cm_probes(design, lane.cm, w, y, live)) if live.any() else []
+    in_first_turn = _cm_probes(design, lane.cm, w, y, live) if live.any() else ()
+    cm = [p._replace(bits=p.bits._replace(stage=p.bits.stage + lane.turn)) for p in in_first_turn]
     return LaneValues(operands, cm, design.arithmetic.of_entries(w, y, ~live)[0])
 
 

@@ -1,6 +1,6 @@
 """Where the generated RTL keeps each step's values: the map that waves and diagnosis share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -27,28 +27,45 @@ class LaneSignals(NamedTuple):
     live: SignalBits
     cm: str
     products: list[list[SignalBits]]
+    turn: int = 0
+    # The sums that a scaler takes.
+    sums: Sequence[SignalBits] = ()
 
 
 def mvm_lane(design: Mvm, user: int, antenna: int) -> LaneSignals:
-    (y, w), pipeline, dotp = operand_words(design), design.pipeline, f"g_user[{user}].u_dotp"
+    """A user's turn delays all that lies in its DOTP."""
+    (y, w), pipeline, (number, turn) = (
+        operand_words(design),
+        design.pipeline,
+        divmod(user, design.turns),
+    )
+    dotp = f"g_{'dotp' if design.turns > 1 else 'user'}[{number}].u_dotp"
     buses = dict(zip(("terms", "q_terms"), design.terms.words, strict=False))
     block = antenna // design.block_size
     muting = pipeline.due("operands") if design.zeroes_muted else pipeline.start("operands")
+    register, stride = ("y", design.y.width) if design.matrices else ("x", design.port_width)
     return LaneSignals(
         [
-            SignalBits(f"x{part}_q", pipeline.due("input"), antenna * design.port_width)
+            SignalBits(f"{register}{part}_q", pipeline.due("input"), antenna * stride)
             for part in design.suffixes
         ],
         SignalBits("y_operands", pipeline.end("convert"), block * y.width),
-        SignalBits(f"{dotp}.w_q", pipeline.due("operands"), block * w.width),
-        SignalBits(f"{dotp}.live", muting, antenna),
+        SignalBits(f"{dotp}.w_q", pipeline.due("operands") + turn, block * w.width),
+        SignalBits(f"{dotp}.live", muting + turn, antenna),
         f"{dotp}.g_lane[{block}].u_lane.u_cm",
         [
             [
-                SignalBits(f"{dotp}.{bus}{part}", pipeline.due("product"), block * word.width)
+                SignalBits(
+                    f"{dotp}.{bus}{part}", pipeline.due("product") + turn, block * word.width
+                )
                 for bus, word in buses.items()
             ]
             for part in design.suffixes
+        ],
+        turn,
+        [
+            SignalBits(f"{dotp}.s{part}_o", design.summed + turn)
+            for part in (design.suffixes if design.scales else ())
         ],
     )
 

@@ -7,8 +7,9 @@ from typing import Any, TypeAlias
 import pywellen
 
 from varpoint.models.designs.matrix import MatrixDesign
+from varpoint.models.designs.streams import ENABLE, RESET
 from varpoint.tb.debug.signal_map import LaneSignals, SignalBits
-from varpoint.tb.stimuli.traffic import PERIOD_NS
+from varpoint.tb.stimuli.traffic import PERIOD_PS
 
 Codes: TypeAlias = Sequence[int | None]
 
@@ -28,7 +29,7 @@ class Trace:
     def _samples(self, path: str, clocks: range) -> list[int | str | None]:
         if (path, clocks) not in self._sampled:
             signal = self.variables[f"{self.top}.{path}"].signal
-            times = (clock * PERIOD_NS + PERIOD_NS // 2 for clock in clocks)
+            times = (clock * PERIOD_PS + PERIOD_PS // 2 for clock in clocks)
             self._sampled[path, clocks] = [signal.value_at(time) for time in times]
         return self._sampled[path, clocks]
 
@@ -45,6 +46,14 @@ class Trace:
             return int(digits, 2) if digits and not digits.strip("01") else None
 
         return [field(value) for value in self._samples(path, clocks)]
+
+    def after(self, clock: int, stages: int) -> int:
+        """The clock in which that clock's beat is so many stages on. Some clocks may be skipped."""
+        while stages and ENABLE in self:
+            clock += 1
+            now = range(clock, clock + 1)
+            stages -= [self._samples(pin, now) for pin in (ENABLE, RESET)] != [[0], [1]]
+        return clock + stages
 
     def products(self, design: MatrixDesign, lane: LaneSignals, part: int, clocks: range) -> Codes:
         """The bits of one part of a lane's product, in whatever form the lane gives it."""

@@ -10,7 +10,7 @@ import numpy as np
 from varpoint.generator.plan.operand_word import OperandWord
 from varpoint.models.designs.design import Design
 from varpoint.models.designs.matrix import MatrixDesign
-from varpoint.models.designs.streams import VALID_OUT, Port, Stream
+from varpoint.models.designs.streams import BAD_MATRIX, TAG_OUT, VALID_OUT, Port, Stream
 from varpoint.models.formats import FXP, VP
 from varpoint.models.formats.base import WordFormat
 from varpoint.tb.debug.signal_map import SignalBits, SignalMap
@@ -73,7 +73,8 @@ class View:
         wrong = np.zeros(len(due), bool)
         if self.design.clocked:
             yield Signal(("Control",), "expected_valid", [str(bit) for bit in due])
-            wrong |= np.array(self._port_codes(self.design.port(VALID_OUT), 0)) != due
+            for port in set(self.design.outputs) - set(self.design.results):
+                wrong |= np.array(self._port_codes(port, 0)) != self.expected[port.name][:, 0]
             wrong &= np.array(self.window) > 0
         for lane in range(self.design.results[0].lanes):
             for port in (port for port in self.design.results if lane < port.lanes):
@@ -84,7 +85,8 @@ class View:
                 ]
                 number_format = port.format or FXP(port.width + (not port.signed), 0)
                 name = f"{port.name[:-2]}_{lane}" if port.lanes > 1 else port.name[:-2]
-                groups = ("Results", f"User {lane}") if self.design.clocked else ("Results",)
+                is_of_user = self.design.clocked and port.name not in (TAG_OUT, BAD_MATRIX)
+                groups = ("Results", f"User {lane}") if is_of_user else ("Results",)
                 yield Signal(groups, name, _reals(seen, number_format))
                 yield Signal(groups, f"{name}_expected", _reals(expected, number_format))
         yield Signal(("Control",), "verdict", np.where(wrong, "MISMATCH", "ok").tolist())
@@ -134,10 +136,12 @@ class View:
         """Each group is named for the stage in which its signals hold a beat's values."""
         names = {0: "muted" if design.zeroes_muted else "held", 1: "live", None: "X"}
         antennas = design.antennas // design.beats_per_vector
-        for antenna, user in itertools.product(range(antennas), range(design.users)):
+        turns = design.protocol.turns
+        for antenna, user in itertools.product(range(antennas), range(0, design.users, turns)):
+            owner = f"User {user}" if turns == 1 else f"Users {user} to {user + turns - 1} in turn"
             lane, name = signals.lane(design, user, antenna), f"{user}_{antenna}"
             which = (f"Antenna {antenna}",) if design.beats_per_vector == 1 else ()
-            where = (f"User {user}", *which)
+            where = (owner, *which)
             # What a block shares is shown with its first antenna.
             starts_block = antenna % design.block_size == 0
             if user == 0:
@@ -152,7 +156,7 @@ class View:
                 yield from self._word(groups, f"w{name}", words[1], lane.w_word)
             if design.cspade:
                 states = [names[code] for code in self._codes(lane.live, 1)]
-                yield Signal((_title(lane.live, "CSPADE"), f"User {user}"), f"lane{name}", states)
+                yield Signal((_title(lane.live, "CSPADE"), owner), f"lane{name}", states)
             for number, part in enumerate(design.suffixes if starts_block else ()):
                 values = _reals(
                     self.trace.products(design, lane, number, self.window), design.product_format

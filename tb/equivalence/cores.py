@@ -33,7 +33,8 @@ def _port_names(edited: JsonModule, gold: JsonModule, may_rename: bool) -> dict[
 
 class Equivalence:
     """`valid` has an entry for each module that users see: the signal for which each output waits.
-    `depth` is the most clocks that a beat stays inside."""
+    `depth` is the most clocks that a beat stays inside. The module `spared` has another proof to
+    fall back on, so its states are not searched."""
 
     def __init__(
         self,
@@ -41,7 +42,9 @@ class Equivalence:
         edited: Hierarchy,
         valid: Mapping[str, Mapping[str, str]],
         depth: int,
+        spared: str | None = None,
     ) -> None:
+        self.spared = spared
         self.gold, self.edited, self.valid, self.depth = gold, edited, valid, depth
         self.closed: dict[str, Closed] = {}
         self.outcomes: dict[str, Outcome] = {}
@@ -101,13 +104,15 @@ class Equivalence:
         except Unsupported as cause:
             return Outcome(False, str(cause))
         valid = self.valid.get(source_name(name), {})
-        outcome = Comparison(gold, edited, valid, self.depth).outcome(not differing)
+        outcome = Comparison(gold, edited, valid, self.depth).outcome(
+            not differing and name != self.spared
+        )
         inner = (self.outcomes[module].warm_up for module in contents if module in closed)
         return outcome._replace(warm_up=outcome.warm_up + max(inner, default=0))
 
     def proofs(self, label: str) -> Iterator[Proof]:
         """`label` follows the name of each module."""
-        failed = [name for name in self.valid if name not in self.closed]
+        failed = [name for name in self.valid if name not in (*self.closed, self.spared)]
         failed += [inner for name in failed for inner in self._differing(name)]
         for name, (proved, method, counterexample, warm_up) in self.outcomes.items():
             if proved and warm_up:

@@ -21,6 +21,7 @@ from varpoint.models.formats.variable import VP
 Sources: TypeAlias = Mapping[str, str]
 
 CONTROL_BLOCKS, CONTROL_USERS = 3, 2
+BEAT_BLOCKS, BEAT_DOTPS, MOST_BANK_WORDS = 2, 2, 6
 SUM_BLOCKS = 256
 
 
@@ -36,6 +37,8 @@ class Goal:
     clock: int = 0
     steps: int = 0
     free_wires: tuple[str, ...] = ()
+    # In place of properties: the core whose clock enable is to stop every register.
+    paused: MatrixDesign | None = None
 
 
 def _properties(template: str, **context: object) -> str:
@@ -153,13 +156,24 @@ def _product_ports(design: Mvm) -> list[str]:
     return [f"{word.name}{part}_o" for word in design.terms.words for part in design.suffixes]
 
 
+def _with_small_bank(design: Mvm, blocks: int) -> Mvm:
+    """In a larger bank, a count that is a power of two becomes two, and any other three."""
+    matrices, turns = design.matrices, design.turns
+    if design.bank_depth > MOST_BANK_WORDS:
+        matrices = matrices and min(matrices, 2 + (matrices.bit_count() > 1))
+        turns = min(turns, 2 + (turns.bit_count() > 1))
+    users = turns * min(design.dotps, BEAT_DOTPS)
+    core = design.changed(matrices=matrices, fold=design.fold and turns, users=users)
+    return core.at_most(blocks, users)
+
+
 def _sum_goals(design: Mvm, edited: Sources | None) -> Iterator[Goal]:
-    core = design.at_most(SUM_BLOCKS, design.users)
+    core = _with_small_bank(design, SUM_BLOCKS)
     sources, (y, w) = edited or rtl_of(core), operand_words(core)
     subject, pipeline = f"{core.name}_dotp at {core.antennas} antennas", core.pipeline
     # A carry-save tree has its last register behind the signal `sum`, and a plain one before it.
     after = len(pipeline.at("sum")) if core.carry_save else 0
-    before = core.latency - pipeline.due("product") - after
+    before = core.summed - pipeline.due("product") - after
     context = {"d": core, "y": y, "w": w, "before_sum": before, "after_sum": after}
     lanes = tuple(f"*.u_lane.{word}" for word in _product_ports(core))
     text = _properties("dotp", of_sums=True, **context)
@@ -169,11 +183,48 @@ def _sum_goals(design: Mvm, edited: Sources | None) -> Iterator[Goal]:
     yield Goal(subject, sources, text, after, free_wires=sums)
 
 
+def _scaler_goals(design: Mvm, edited: Sources | None) -> Iterator[Goal]:
+    """First the products, by algebra; then what becomes of any products, by SAT."""
+    sources, pipeline = edited or rtl_of(design), design.pipeline
+    multiplied = len(pipeline.inside("scale"))
+    after = pipeline.latency - design.summed - multiplied
+    subject, exact = f"{design.name}_scaler", with_parts("dut.exact", design)
+    text = _properties("scaler", d=design, of_products=True, multiplied=multiplied)
+    yield Goal(subject, sources, text, multiplied)
+    text = _properties("scaler", d=design, of_products=False, after=after)
+    yield Goal(subject, sources, text, after, free_wires=tuple(exact))
+
+
+def receiver_goals(design: Mvm, edited: Sources | None) -> Iterator[Goal]:
+    """Which operands reach the lanes, and where the results go, whatever lies between."""
+    small = _with_small_bank(design, BEAT_BLOCKS)
+    sources, subject = edited or rtl_of(small), f"{small.name} at {small.antennas} x {small.users}"
+    subject += "".join(
+        f", {key} = {n}" for key in ("matrices", "fold") if (n := getattr(small, key))
+    )
+    free = ("*.u_dotp.s*_o", *("*.u_scaler.s*_o",) * small.scales)
+    # Each induction is as deep as the registers that its claims speak of.
+    depths = {True: small.pipeline.due("operands") + small.turns + 1, False: small.latency + 2}
+    for of_rows, steps in depths.items():
+        text = _properties("beats", d=small, operand_words=operand_words, of_rows=of_rows)
+        yield Goal(subject, sources, text, steps=steps, free_wires=free)
+    if design.clock_enable:
+        yield Goal(subject, sources, "", paused=small)
+    if design.scales:
+        yield from _scaler_goals(design, edited)
+
+
 def mvm_goals(design: Mvm, edited: Sources | None) -> Iterator[Goal]:
-    """The control is proved whatever the converters, the CMs and the trees give."""
+    """The control is proved whatever the converters, the CMs and the trees give. A core with the
+    keys for a receiver has the lanes of one without, so they are proved in that."""
+    plain = design.without_receiver_keys
+    if is_fitted := plain.ports != design.ports or bool(design.clock_enable):
+        yield from receiver_goals(design, edited)
     products = (f"*.u_cm.{port}" for port in _product_ports(design))
     free = ("dut.y_operands", "dut.w_operands", *products, "*.u_dotp.s*_o")
-    yield replace(_control_goal("mvm", design, edited), free_wires=free)
+    control = _control_goal("mvm", plain, None if is_fitted else edited)
+    subject = control.subject + ", for its lanes" * is_fitted
+    yield replace(control, subject=subject, free_wires=free)
     yield from _sum_goals(design, edited)
     yield from _datapath_goals(design, edited)
 

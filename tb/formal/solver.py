@@ -1,10 +1,11 @@
 """Proves the claims of a goal."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from varpoint.models.designs.streams import ENABLE, RESET
 from varpoint.tb.formal.goals import Goal
-from varpoint.tb.logic.aig import TRUE, Word
+from varpoint.tb.logic.aig import FALSE, TRUE, Aig, Word
 from varpoint.tb.logic.circuit import Circuit, Unsupported, circuit_of
 from varpoint.tb.logic.decide import Pair, any_unequal, decide, out_of_time
 from varpoint.tb.logic.frames import Frames
@@ -78,15 +79,52 @@ def _by_induction(goal: Goal, circuit: Circuit) -> list[Proof]:
     return [Proof(goal.subject, claim, True, method="induction") for claim in circuit.outputs]
 
 
+def _pauses(goal: Goal, circuit: Circuit, is_async: bool) -> Iterator[Proof]:
+    """Register by register, from any state. The other proofs hold the enable high."""
+    aig, every_node = Aig(), range(1, len(circuit.aig.gates))
+    shared = {node: aig.variable() for node in circuit.aig.variables(every_node)}
+
+    def following(reset_n: int, enable: int) -> tuple[list[int], list[int]]:
+        pins = {circuit.inputs[RESET][0] >> 1: reset_n, circuit.inputs[ENABLE][0] >> 1: enable}
+        copies = aig.copy(circuit.aig, every_node, shared | pins)
+        outputs = (copies[literal] for word in circuit.outputs.values() for literal in word)
+        return [copies[register.next] for register in circuit.registers], list(outputs)
+
+    state = [shared[register.node] for register in circuit.registers]
+    (held, shown), (_, shown_enabled) = following(TRUE, FALSE), following(TRUE, TRUE)
+    names = [register.name for register in circuit.registers]
+    claims = {
+        "a_clock_without_the_enable_changes_nothing": [
+            *(Pair(name, [a], [b]) for name, a, b in zip(names, held, state, strict=True)),
+            Pair("an output", shown, shown_enabled),
+        ]
+    }
+    # An asynchronous reset needs not even a clock.
+    if not is_async:
+        resets = zip(names, following(FALSE, TRUE)[0], following(FALSE, FALSE)[0], strict=True)
+        claims["reset_needs_no_enable"] = [Pair(name, [a], [b]) for name, a, b in resets]
+    for claim, pairs in claims.items():
+        verdict = decide(aig, pairs)
+        if (given := verdict.counterexample) is None:
+            method = verdict.method or out_of_time()
+            yield Proof(goal.subject, claim, verdict.is_settled, method=method)
+        else:
+            name = next(p.name for p in pairs if aig.value([any_unequal(aig, [p])], given))
+            yield Proof(goal.subject, claim, False, f"{ENABLE} = 0x0, and {name} differs")
+
+
 def attempt(goal: Goal) -> list[Proof]:
     say(f"{goal.subject}: proving")
     cuts = [f"cutpoint w:{wires}" for wires in goal.free_wires]
     sources = {**goal.sources, "varpoint_properties.sv": goal.properties}
-    (modules,) = read_gates(sources, [("--top properties", [*cuts, *TIDY])])
+    top = goal.paused.name if goal.paused else "properties"
+    (modules,) = read_gates(sources, [(f"--top {top}", [*cuts, *TIDY])])
     try:
-        circuit = circuit_of(modules, "properties")
+        circuit = circuit_of(modules, top)
     except Unsupported as cause:
         return [Proof(goal.subject, "its_properties", False, method=str(cause))]
+    if goal.paused:
+        return list(_pauses(goal, circuit, goal.paused.protocol.is_async))
     if goal.steps:
         return _by_induction(goal, circuit)
     return [_at_one_clock(goal, circuit, claim) for claim in circuit.outputs]

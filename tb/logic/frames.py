@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 from varpoint.models.errors import ToolTimeout
@@ -103,7 +104,7 @@ class Reach(NamedTuple):
     clock: int | None = None
 
 
-def reach(circuit: Circuit, bad: int) -> Reach:
+def sequential_aiger(circuit: Circuit, bad: int) -> bytes:
     """ABC's latches start at zero, so any other first value comes through a multiplexer."""
     cone, following = _reached(circuit, [bad])
     aig, starts = Aig(), {register.node: register.start for register in circuit.registers}
@@ -114,15 +115,27 @@ def reach(circuit: Circuit, bad: int) -> Reach:
     }
     copies = aig.copy(circuit.aig, cone, state)
     nexts = {latch >> 1: copies[following[node]] for node, latch in latches.items()}
+    return aig.aiger(copies[bad], nexts | {started >> 1: 1})[0]
+
+
+def reach(circuit: Circuit, bad: int, has_few_states: bool = False) -> Reach:
+    """With `has_few_states`, they are first listed as a decision diagram."""
     with workspace("reach") as folder:
-        (folder / "claim.aig").write_bytes(aig.aiger(copies[bad], nexts | {started >> 1: 1})[0])
+        (folder / "claim.aig").write_bytes(sequential_aiger(circuit, bad))
         brief, seconds = max(solver_seconds() // 9, 1), solver_seconds()
-        for search in (f"scorr; pdr -T {brief}", f"bmc3 -T {brief}", f"scorr; pdr -T {seconds}"):
+        listing = [f"reach -B 20000000 -F 100000 -T {seconds}"] * has_few_states
+        with suppress(ToolTimeout):
+            run_abc("read claim.aig; strash; scorr; write claim.aig", folder, 2 * seconds)
+        # No search has a verdict on a constant, so one that sweeping leaves is read off the file.
+        header, *lines = (folder / "claim.aig").read_bytes().split(b"\n")
+        if int(lines[int(header.split()[3])]) == FALSE:
+            return Reach(is_never=True)
+        for search in (*listing, f"pdr -T {brief}", f"bmc3 -T {brief}", f"pdr -T {seconds}"):
             try:
                 log = run_abc(f"read claim.aig; strash; {search}", folder, 2 * seconds)
             except ToolTimeout:
                 continue
-            if "Property proved" in log:
+            if "Property proved" in log or "proved unreachable" in log:
                 return Reach(is_never=True)
             if found := re.search(r"was asserted in frame (\d+)", log):
                 return Reach(clock=int(found[1]))

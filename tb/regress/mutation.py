@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from varpoint.generator.delivery.axi import wrapped_rtl, wrapper_name
+from varpoint.generator.delivery.axi import AxiLayout, wrapped_rtl, wrapper_name
 from varpoint.generator.design_file import load_design, load_matrix_design
 from varpoint.generator.kinds import rtl_of
 from varpoint.models.designs.design import Design
-from varpoint.models.designs.streams import RESET, VALID_OUT, Port, clocks_in
+from varpoint.models.designs.streams import VALID_OUT, Port, clocks_in
 from varpoint.models.errors import CheckError
+from varpoint.models.formats import FXP
 from varpoint.tb.equivalence.modules import Comparison
 from varpoint.tb.logic.circuit import circuit_of
 from varpoint.tb.logic.reading import gates_after
@@ -39,6 +40,14 @@ USUAL_CUTS = (
     "sum.compress3",
     "sum.add_low",
 )
+RECEIVER_KEYS = {
+    "matrices": 3,
+    "fold": 2,
+    "row_gain": FXP(6, 4),
+    "output": FXP(12, 4),
+    "tag_bits": 3,
+    "clock_enable": True,
+}
 
 
 class Target(NamedTuple):
@@ -55,7 +64,7 @@ class Target(NamedTuple):
     def valid(self) -> Mapping[str, str]:
         """The signal that must be high for each output to count."""
         if self.wrapped:
-            return {"m_axis_tdata": "m_axis_tvalid", "m_axis_tvalid": RESET, "s_axis_tready": RESET}
+            return AxiLayout.of(self.design).valid_of_outputs
         return {port.name: VALID_OUT for port in self.design.results if self.design.clocked}
 
 
@@ -74,8 +83,11 @@ def usual_targets() -> list[Target]:
     cut = b_vp.changed(name="b_vp_12x2_cut", carry_save="products").with_cuts(USUAL_CUTS)
     small = replace(b_vp.resized(3, 2), name="small_b_vp")
     cores = [*(replace(d, name=f"{d.name}_12x2") for d in (b_vp, recoded, lean)), cut, small]
+    fitted = small.changed(name="small_receiver", users=4, **RECEIVER_KEYS)
+    shared = small.changed(name="small_folded", fold=2, row_gain=FXP(4, 2), async_reset=True)
+    wrappers = (Target(core, wrapped=True) for core in (small, fitted))
     converters = map(load_design, ("fxp2vp", "fxp2vp-w", "vp2fxp"))
-    return [*map(Target, cores), Target(small, wrapped=True), *map(Target, converters)]
+    return [*map(Target, (*cores, fitted, shared)), *wrappers, *map(Target, converters)]
 
 
 def seed_faults(target: Target, count: int, seed: int, folder: Path) -> list[str]:

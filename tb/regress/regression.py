@@ -12,15 +12,21 @@ from varpoint.generator.delivery.axi import wrapped_rtl
 from varpoint.generator.design_file import design_text, load_design, preset_names
 from varpoint.generator.kinds import rtl_of
 from varpoint.models.designs.design import Design
+from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.errors import CheckError, ToolError
 from varpoint.tb.check.scoreboard import Score
 from varpoint.tb.kinds import bench_kind
 from varpoint.tb.regress.code_coverage import measure_coverage, missed
-from varpoint.tb.regress.sweep import operator_bank, random_core, random_cut_core
+from varpoint.tb.regress.sweep import (
+    operator_bank,
+    random_core,
+    random_cut_core,
+    random_receiver_core,
+)
 from varpoint.tb.run.batch import run_batch
 from varpoint.tb.run.launch import SimulatorName, run_bench
 from varpoint.tb.run.plan import Plan
-from varpoint.tb.run.prove import prove_design
+from varpoint.tb.run.prove import prove_design, prove_wrapper
 from varpoint.tb.run.simulate import WRAPPER_VECTORS, default_vectors
 from varpoint.toolchain.icarus import icarus_version
 from varpoint.toolchain.parallel import in_parallel
@@ -91,6 +97,8 @@ def _bank(seed: int) -> Result:
 
 def _proofs(design: Design) -> Result:
     proofs = prove_design(design)
+    if isinstance(design, MatrixDesign):
+        proofs.append(prove_wrapper(design.at_most(SMALL_ANTENNAS, design.users)))
     broken = [
         f"{p.subject}, {p.claim}: {p.counterexample or p.method}" for p in proofs if not p.proved
     ]
@@ -138,11 +146,15 @@ def jobs_for(
             yield Job("operator-sweep", f"seed {seed}", partial(_bank, seed))
         numbers = range(4 if quick else 36)
         for draw, number, simulator in itertools.product(
-            (random_core, random_cut_core), numbers, simulators
+            (random_core, random_cut_core, random_receiver_core), numbers, simulators
         ):
             core = draw(number, seeds[0])
             run = partial(_bench, core, simulator, seeds[0], SWEEP_VECTORS)
             yield Job("core-sweep", f"{core.name} {core.antennas} x {core.users} {simulator}", run)
+        for core in (random_receiver_core(number, seeds[0]) for number in numbers):
+            yield Job("core-sweep", f"{core.name} proofs", partial(_proofs, core))
+            run = partial(_wrapper, core, simulators[0], seeds[0])
+            yield Job("core-sweep", f"{core.name} wrapper {simulators[0]}", run)
 
 
 def _run(job: Job) -> Result:

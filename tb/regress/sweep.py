@@ -1,5 +1,6 @@
 """Seeded sweeps over configurations: many small operators in one build, and odd-shaped cores."""
 
+import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -19,9 +20,10 @@ from varpoint.models.link.channels import rng_for
 from varpoint.tb.stimuli.operators import counting, input_bits
 
 COUNTER_BITS = 11
-CUT_STREAM, LEAN_STREAM = 1, 2
+CUT_STREAM, LEAN_STREAM, RECEIVER_STREAM = 1, 2, 3
 SIZES = (1, 3, 5, 12, 2, 4)
 LARGEST_BLOCK = 4
+BANK_SIZES = (1, 2, 3, 4, 5, 12)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -166,3 +168,31 @@ def random_cut_core(number: int, seed: int) -> MatrixDesign:
             bias=10,
         )
     return with_random_cuts(replace(core, name=f"cut{number}"), rng)
+
+
+def with_receiver_keys(core: Mvm, rng: np.random.Generator) -> Mvm:
+    """Each key about every other time."""
+
+    def chance() -> bool:
+        return bool(rng.random() < 0.55)
+
+    folds = [n for n in range(2, core.users + 1) if core.users % n == 0]
+    core = core.changed(
+        matrices=int(rng.choice(BANK_SIZES)) if chance() else None,
+        fold=int(rng.choice(folds)) if folds and chance() else None,
+        row_gain=FXP(int(rng.integers(2, 10)), int(rng.integers(-2, 9))) if chance() else None,
+        tag_bits=int(rng.integers(1, 10)) if chance() else None,
+        clock_enable=chance(),
+        async_reset=chance(),
+    )
+    exact, width = core.scaler.exact, int(rng.integers(2, 13))
+    output = FXP(width, exact.fraction - int(rng.integers(-1, exact.width)))
+    return core.changed(output=output if chance() else None)
+
+
+def random_receiver_core(number: int, seed: int) -> MatrixDesign:
+    """Two in three have random cuts as well."""
+    rng = rng_for(seed, number, RECEIVER_STREAM)
+    core = next(c for n in itertools.count(number) if isinstance(c := random_core(n, seed), Mvm))
+    core = with_receiver_keys(replace(core, name=f"receiver{number}"), rng)
+    return with_random_cuts(core, rng) if number % 3 else core

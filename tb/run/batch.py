@@ -28,7 +28,7 @@ from varpoint.tb.run.plan import Plan
 from varpoint.tb.run.rtl_errors import LOG_FILE, judged
 from varpoint.tb.stimuli.operators import CHUNK
 from varpoint.tb.stimuli.orders import vectors_per_chunk
-from varpoint.tb.stimuli.traffic import PERIOD_NS
+from varpoint.tb.stimuli.traffic import PERIOD_PS
 from varpoint.toolchain.cache import workspace
 from varpoint.toolchain.process import failed, hung, spawn, timeout_seconds
 from varpoint.toolchain.progress import tracked
@@ -62,7 +62,7 @@ class CompiledRtl:
         )
         ports = {"inputs": self._inputs, "outputs": self._outputs}
         main = verilog_templates("tb").render(
-            "batch.cpp", clocked=design.clocked, period=PERIOD_NS, **ports
+            "batch.cpp", clocked=design.clocked, period=PERIOD_PS, **ports
         )
         self.program = build_program(sources or rtl_of(design), design.name, main, features)
 
@@ -133,15 +133,22 @@ class CompiledRtl:
             ((_, _, seen),) = self.exchange([("", design.checked(inputs))], folder)
         return seen
 
-    def predict(self, w: ArrayLike, y: ArrayLike, thresholds: Thresholds = NO_MUTING) -> Ints:
+    def predict(
+        self,
+        w: ArrayLike,
+        y: ArrayLike,
+        thresholds: Thresholds = NO_MUTING,
+        row_gains: ArrayLike | None = None,
+    ) -> Ints:
         """What the design's own `predict` gives, from the RTL."""
         if not self.design.clocked:
             raise InputError(f"{self.design.name} is no matrix-vector design; call evaluate")
         design = cast(MatrixDesign, self.design)
         w_drops, y_drops = design.as_drops(w, y, thresholds)
+        gains = design.gains_by_drop(row_gains, np.shape(w)[:-2])
         shape = (*np.shape(y)[:-2], design.users, design.parts)
         with workspace("batch") as folder:
-            chunks = (("", s) for s in _streams(design, w_drops, y_drops, thresholds))
+            chunks = (("", s) for s in _streams(design, w_drops, y_drops, thresholds, gains))
             results = np.concatenate(
                 [
                     design.protocol.read(seen, "s{}_o")[
@@ -157,15 +164,18 @@ class CompiledRtl:
         return results.reshape(shape)
 
 
-def _streams(design: MatrixDesign, w: Array, y: Array, thresholds: Thresholds) -> Iterator[Stream]:
+def _streams(
+    design: MatrixDesign, w: Array, y: Array, thresholds: Thresholds, gains: Ints | None
+) -> Iterator[Stream]:
     yield design.idle(1) | {RESET: np.zeros((1, 1), np.int64)}
     size = vectors_per_chunk(design.protocol)
     drop_step = max(1, size // max(y.shape[1], design.users))
     for drop in range(0, len(w), drop_step):
         matrices = design.w_format.check(w[drop : drop + drop_step])
+        own_gains = None if gains is None else gains[drop : drop + drop_step]
         for vector in range(0, y.shape[1], size):
             vectors = design.y_format.check(y[drop : drop + drop_step, vector : vector + size])
-            yield design.schedule(matrices, vectors, thresholds)
+            yield design.schedule(matrices, vectors, thresholds, own_gains)
     yield design.idle(design.latency)
 
 

@@ -9,16 +9,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 from xml.etree import ElementTree
 
 import cocotb_tools.config
 from cocotb_test.simulator import Simulator
 
+from varpoint import defaults
+from varpoint.generator.delivery.axi import wrapped_rtl, wrapper_name
 from varpoint.generator.plan.syntax import verilog_templates
+from varpoint.models.designs.design import Design
+from varpoint.models.errors import InputError, suggest
 from varpoint.tb.check.scoreboard import Score
 from varpoint.tb.run.plan import Plan
-from varpoint.tb.run.rtl_errors import LOG_FILE, judged
+from varpoint.tb.run.rtl_errors import LOG_FILE, judged, rtl_error
 from varpoint.toolchain import icarus, verilator
 from varpoint.toolchain.cache import workspace
 from varpoint.toolchain.doctor import libpython
@@ -151,3 +155,18 @@ def run_bench(plan: Plan, sources: Mapping[str, str], simulator: SimulatorName) 
     with workspace("sim") as folder:
         bench = partial(run_bench_in, folder, command, plan, copies=copies)
         return judged(bench, folder, sources)
+
+
+def run_own_bench(design: Design, module: str, folder: Path, simulator: SimulatorName) -> bool:
+    """An error that the RTL reports fails the run too."""
+    if simulator not in get_args(SimulatorName):
+        raise InputError(
+            f"simulator = {simulator!r}: {suggest(simulator, get_args(SimulatorName))}"
+        )
+    sources, top = wrapped_rtl(design), wrapper_name(design)
+    command = simulator_command(sources, [top], simulator, defaults.SEED)
+    folder.mkdir(parents=True, exist_ok=True)
+    for stale in (LOG_FILE, "results.xml"):
+        (folder / stale).unlink(missing_ok=True)
+    passes = PrebuiltSimulator(command, top, module, folder, defaults.SEED).passes()
+    return passes and not rtl_error(folder / LOG_FILE, sources)

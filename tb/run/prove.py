@@ -2,17 +2,21 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import cast
 
-from varpoint.generator.delivery.axi import wrapper_name
+from varpoint.generator.delivery.axi import AxiLayout, wrapped_rtl, wrapper_name
 from varpoint.models.designs.design import Design
+from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.streams import VALID_OUT
 from varpoint.models.errors import InputError
 from varpoint.tb.equivalence.cores import Equivalence
+from varpoint.tb.equivalence.handshakes import handshake_proof
 from varpoint.tb.equivalence.hierarchy import Hierarchy
 from varpoint.tb.formal.goals import Sources
 from varpoint.tb.formal.solver import Proof, attempt
 from varpoint.tb.kinds import bench_kind
 from varpoint.tb.run.sources import Rtl
+from varpoint.tb.stimuli.handshakes import Harness
 from varpoint.toolchain.parallel import in_parallel
 
 Job = Callable[[], list[Proof]]
@@ -34,16 +38,29 @@ def prove_design(design: Design, edited: Sources | None = None) -> list[Proof]:
     return _results(jobs)
 
 
+def prove_wrapper(design: MatrixDesign) -> Proof:
+    """The design's own."""
+    wrapper = wrapper_name(design)
+    return handshake_proof(
+        Harness.around(design), Hierarchy(wrapped_rtl(design), [wrapper]), wrapper
+    )
+
+
 def equivalence_proofs(rtl: Rtl) -> Iterator[Proof]:
+    """A wrapper that is not the design's need only keep the rules of the handshake."""
     design, wrapper = rtl.design, wrapper_name(rtl.design)
     valid = {design.name: {port.name: VALID_OUT for port in design.results if design.clocked}}
     if rtl.has_wrapper:
-        valid[wrapper] = {"m_axis_tdata": "m_axis_tvalid"}
+        valid[wrapper] = AxiLayout.of(design).valid_of_outputs
     tops = list(valid)
     gold = Hierarchy(rtl.unedited, tops)
     for variant in rtl.variants:
         edited = Hierarchy(variant.sources, tops)
-        yield from Equivalence(gold, edited, valid, design.latency).proofs(variant.label)
+        equivalence = Equivalence(gold, edited, valid, design.latency, spared=wrapper)
+        yield from equivalence.proofs(variant.label)
+        if rtl.has_wrapper and wrapper not in equivalence.closed:
+            harness = Harness.around(cast(MatrixDesign, design))
+            yield handshake_proof(harness, edited, wrapper + variant.label)
 
 
 def prove_rtl(rtl: Rtl) -> list[Proof]:

@@ -10,7 +10,8 @@ from varpoint.tb.stimuli.traffic import PERIOD_NS, chunks_until
 from varpoint.toolchain.verilator import Features
 
 # The start comes at run time, so that one build serves every window.
-ICARUS_DUMPER = """module varpoint_dumper;
+ICARUS_DUMPER = """`timescale 1ns / 1ps
+module varpoint_dumper;
   longint start;
   initial if ($value$plusargs("start=%d", start)) begin
     #(start) $dumpfile("trace.vcd");

@@ -30,9 +30,7 @@ def default_vectors(design: Design, engine: Engine) -> int:
     """Enough for a verdict within a minute: Icarus is slow, and a CMAC takes many clocks."""
     if not design.protocol:
         return defaults.SIM_VECTORS
-    vectors = min(
-        defaults.SIM_VECTORS, max(MOST_DEFAULT_CLOCKS // design.protocol.beats_per_vector, 50)
-    )
+    vectors = min(defaults.SIM_VECTORS, max(MOST_DEFAULT_CLOCKS // design.clocks_per_vector, 50))
     return min(vectors, ICARUS_VECTORS) if engine == "icarus" else vectors
 
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
 
+from varpoint.models.designs.expectation import Expectation
 from varpoint.models.designs.streams import Stream, clocks_in, join, select
 from varpoint.models.errors import InputError
-from varpoint.tb.check.scoreboard import Expectation, Mismatch
+from varpoint.tb.check.scoreboard import Mismatch
 from varpoint.tb.debug.gtkwave import add_view, save_file
 from varpoint.tb.debug.trace import Trace
 from varpoint.tb.debug.view import Signal, View

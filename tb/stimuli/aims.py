@@ -143,7 +143,8 @@ def batch_of(
         y[:, :, antennas % design.block_size != place] = 0
     if lane is not None:
         y[:, :, antennas != lane] = 0
-    return Batch.of(w, y, Thresholds(spread("y_threshold"), spread("w_threshold")))
+    gains = spread("gain")[:, :, 0] if design.protocol.gain_format else None
+    return Batch.of(w, y, Thresholds(spread("y_threshold"), spread("w_threshold")), gains)
 
 
 def _aim(
@@ -152,6 +153,10 @@ def _aim(
     known = {"w_threshold": 0, "y_threshold": 0, **wish.helpers, **wish.inputs}
     free = next((key for key in partners if key not in known), None)
     witnesses = [known | {free: entry} for entry in partners[free]] if free else [known]
+    if gain := design.protocol.gain_format:
+        # A large gain lifts a small change above the rounding, and a small one avoids saturation.
+        gains = dict.fromkeys((gain.raw_range[1], 1 << (gain.width - 2) // 2, 1))
+        witnesses = [witness | {"gain": raw} for raw in gains for witness in witnesses]
     places = Places(np.arange(len(witnesses)), *np.zeros((3, len(witnesses)), np.int64))
     # A lane that serves every column would make its error once for each.
     contexts = (False, True) if design.beats_per_vector == 1 else (True,)
@@ -179,6 +184,6 @@ def aims_of(
     for wish in wishes:
         by_name.setdefault(_name(wish.inputs), wish)
     partners = {key: _partners(design, corners, key) for key in ("w", "y")}
-    row = design.changed(users=1)
+    row = design.resized(design.antennas, 1)
     found = {name: _aim(row, wish, partners, outputs_of) for name, wish in by_name.items()}
     return Aims(list(filter(None, found.values())), [n for n, aim in found.items() if not aim])

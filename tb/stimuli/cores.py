@@ -2,25 +2,34 @@
 
 import itertools
 from collections.abc import Callable, Iterator
+from typing import TypeAlias
 
 import numpy as np
 
 from varpoint.datafiles.channel_files import ChannelSource
 from varpoint.datafiles.sample_files import SampleSource
 from varpoint.models.arith.entries import NO_MUTING
+from varpoint.models.designs.bank_protocol import MATRIX
 from varpoint.models.designs.matrix import MatrixDesign
+from varpoint.models.designs.streams import TAG_IN, Stream, clocks_in
+from varpoint.models.formats.integers import random_raw
 from varpoint.models.link.channels import SCENARIOS, rng_for
 from varpoint.models.link.uplink import Operands, Qam, Reception, Transmission, control_power
 from varpoint.tb.stimuli.aims import Aims
+from varpoint.tb.stimuli.banks import bank_scenarios, filled, moved, read_back
 from varpoint.tb.stimuli.directed import aimed_cases, mixed_thresholds
 from varpoint.tb.stimuli.holds import holds
 from varpoint.tb.stimuli.orders import Orders, random_beats, vectors_per_chunk, with_gaps
+from varpoint.tb.stimuli.outputs import output_corners
 from varpoint.tb.stimuli.traffic import Chunks, Traffic
 
 VECTORS_PER_DROP = 32
 SNRS_DB = (8.0, 20.0, 0.0)
 RANDOM_SHARE = 5
+BUSY_VECTORS = 48
 MOST_SAMPLE_ENTRIES = 1 << 23
+
+OrdersOf: TypeAlias = Callable[[MatrixDesign, np.random.Generator], Orders]
 
 
 def _channel_blocks(
@@ -44,7 +53,7 @@ def _channel_blocks(
 def _sample_blocks(
     source: SampleSource, design: MatrixDesign, vectors: int
 ) -> Iterator[tuple[str, Operands]]:
-    w, y, gain = source.open(design.users).first(MOST_SAMPLE_ENTRIES).operands(design)
+    w, y, gain, _ = source.open(design.users).first(MOST_SAMPLE_ENTRIES).operands(design)
     while True:
         for start, matrix in itertools.product(range(0, y.shape[1], vectors), range(len(w))):
             yield (
@@ -63,9 +72,9 @@ def _link_traffic(traffic: Traffic, design: MatrixDesign, rng: np.random.Generat
     )
     for number, (label, operands) in enumerate(blocks):
         saving = design.cspade and number % 2 == 0
-        stream = design.schedule(
-            operands.w, operands.y, design.thresholds() if saving else NO_MUTING
-        )
+        thresholds = design.thresholds() if saving else NO_MUTING
+        # The first block stays in the plain order, for a trace.
+        stream = design.schedule(operands.w, operands.y, thresholds, operands.row_gains, number > 0)
         if saving:
             label += ", power saving on"
         yield (
@@ -90,23 +99,43 @@ def _random_bits(traffic: Traffic, design: MatrixDesign, rng: np.random.Generato
         yield label, random_beats(design, drop * drops, rng, uniform)
 
 
-def core_stimuli(
-    design: MatrixDesign,
-    traffic: Traffic,
-    aims: Aims,
-    orders: Callable[[MatrixDesign, np.random.Generator], Orders],
+def _scenarios(
+    design: MatrixDesign, traffic: Traffic, aims: Aims, orders: OrdersOf, rng: np.random.Generator
 ) -> Chunks:
-    rng = rng_for(traffic.seed)
-    link = _link_traffic(traffic, design, rng)
+    link, has_bank = _link_traffic(traffic, design, rng), MATRIX in design.idle(0)
     yield "reset", random_beats(design, "R", rng)
     # Traffic comes first, so that a trace of the first clocks shows the design at work.
     yield next(link)
+    yield from filled(design, rng) if has_bank else ()
     mixed = mixed_thresholds(design, rng) if design.cspade else iter(())
-    for case in itertools.chain(aimed_cases(design, aims.seen), mixed):
-        yield case.label, design.schedule(case.w, case.y, case.thresholds)
+    outputs = filter(None, output_corners(design).values())
+    for case in itertools.chain(aimed_cases(design, aims.seen), mixed, outputs):
+        yield case.label, moved(design, design.schedule(*case[1:]), rng)
     for label, order in orders(design, rng):
         yield label, random_beats(design, order, rng)
+    yield from bank_scenarios(design, rng) if has_bank else ()
     yield from holds(design, rng)
+    yield from read_back(design, rng) if has_bank else ()
     yield from _random_bits(traffic, design, rng)
     yield from link
+
+
+def _while_busy(design: MatrixDesign, rng: np.random.Generator) -> Stream:
+    """Beats that change while a folded core takes none, and a reset in each of its first turns."""
+    protocol = design.protocol
+    kinds = list(protocol.own_kinds * 3 + protocol.beat_kinds.replace("R", ""))
+    order = "".join(rng.choice(kinds, BUSY_VECTORS * protocol.turns)) + "." * protocol.turns
+    for kind, wait in itertools.product(protocol.own_kinds, range(min(protocol.turns, 8))):
+        order += "V" + kind * wait + "RV" + "." * design.latency
+    return random_beats(design, order, rng)
+
+
+def core_stimuli(design: MatrixDesign, traffic: Traffic, aims: Aims, orders: OrdersOf) -> Chunks:
+    rng, protocol = rng_for(traffic.seed), design.protocol
+    for label, stream in _scenarios(design, traffic, aims, orders, rng):
+        for port in protocol.tag_ports:
+            stream[TAG_IN] = random_raw(port.raw_range, (clocks_in(stream), 1), rng)
+        yield label, protocol.paced(stream, holds=True)
+    if protocol.turns > 1:
+        yield "beats that are offered while the core is busy", _while_busy(design, rng)
     yield "drain", random_beats(design, "." * (design.latency + 2), rng)

@@ -19,6 +19,7 @@ class Case(NamedTuple):
     w: Ints
     y: Ints
     thresholds: Thresholds = NO_MUTING
+    row_gains: Ints | None = None
 
 
 def aimed_cases(design: MatrixDesign, aims: Sequence[Aim]) -> Iterator[Case]:
@@ -38,12 +39,13 @@ def aimed_cases(design: MatrixDesign, aims: Sequence[Aim]) -> Iterator[Case]:
             for aim in group
             for lane in (lanes if aim.alone and place is not None else [None])
         ]
-        w, _, w_threshold, y_threshold = batches[0]
+        w, _, w_threshold, y_threshold, gains = batches[0]
         yield Case(
             group[0].scenario,
             np.repeat(w, design.users, axis=1),
             np.concatenate([batch.y for batch in batches], axis=1),
             Thresholds(int(y_threshold[0, 0, 0]), int(w_threshold[0, 0, 0])),
+            None if gains is None else np.repeat(gains, design.users, axis=1),
         )
 
 

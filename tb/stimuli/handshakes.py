@@ -7,22 +7,25 @@ stimuli need not know when the wrapper is ready, and every engine can drive them
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from varpoint.generator.delivery.axi import AxiLayout, wrapper_name
+from varpoint.generator.delivery.axi import LAST_IN, AxiLayout, wrapper_name
 from varpoint.generator.plan.syntax import verilog_templates
 from varpoint.models.designs.design import Design, Reference
 from varpoint.models.designs.matrix import MatrixDesign
-from varpoint.models.designs.protocol import IDLE, LOAD, RESETS, VECTOR, Protocol
-from varpoint.models.designs.streams import Port, Stream, clocks_in, join
+from varpoint.models.designs.protocol import BOTH, IDLE, LOAD, PAUSED, RESETS, VECTOR, Protocol
+from varpoint.models.designs.streams import TAG_IN, Port, Stream, clocks_in, join
 from varpoint.models.formats.integers import Array
 from varpoint.tb.stimuli.holds import CLOCKS_PER_CHANGE, LONG, Run, held
 from varpoint.tb.stimuli.orders import random_beats
 from varpoint.tb.stimuli.traffic import Chunks
 
 SINK_READY, PADDING = "m_ready_i", "padding_i"
-WRAPPER_READY, RESULT_VALID, RESULT = "s_ready_o", "m_valid_o", "m_data_o"
+RESULT_VALID, RESULT = "m_valid_o", "m_data_o"
+# One for each stream that the wrapper takes.
+READIES = ("s_ready_o", "w_ready_o")
 RANDOM_CLOCKS = 96
 
 
@@ -42,22 +45,29 @@ class Harness(Design):
     def protocol(self) -> Protocol:
         return self.core.protocol
 
-    @property
+    @cached_property
+    def axi(self) -> AxiLayout:
+        return AxiLayout.of(self.core)
+
+    @cached_property
     def ports(self) -> tuple[Port, ...]:
-        slots = AxiLayout.of(self.core).outputs
-        lanes, signed = len(slots) * self.core.users, slots[0].port.signed
+        source = self.axi.source
+        lanes, signed = len(source.slots) * self.core.users, source.slots[0].port.signed
+        sinks = zip(READIES, self.axi.sinks, strict=False)
         return (
             *(port for port in self.core.ports if port.direction == "input"),
+            *(LAST_IN,) * ("tlast" in source.fields),
             Port(SINK_READY, "input", 1, "m_axis_tready"),
-            Port(PADDING, "input", 1, "the bits of s_axis_tdata that carry nothing"),
-            Port(WRAPPER_READY, "output", 1, "s_axis_tready"),
+            Port(PADDING, "input", 1, "the bits of TDATA that carry nothing"),
+            *(Port(name, "output", 1, f"{sink.name}_tready") for name, sink in sinks),
             Port(RESULT_VALID, "output", 1, "m_axis_tvalid"),
-            Port(RESULT, "output", slots[0].size, "m_axis_tdata", lanes, signed),
+            Port(RESULT, "output", source.slots[0].size, "m_axis_tdata", lanes, signed),
+            *source.carried[len(source.slots) :],
         )
 
     def reference(self) -> Reference:
-        """The core's, for the beats that were taken."""
-        return self.core.reference()
+        """The core's, for the beats that the wrapper took: each counts, however soon it came."""
+        return self.core.reference(self.protocol.taken_follower())
 
     @property
     def patience(self) -> int:
@@ -66,8 +76,8 @@ class Harness(Design):
 
     def source(self, *through: Port) -> dict[str, str]:
         """`through` are further inputs, which go straight to the wrapper."""
-        axi, ports = AxiLayout.of(self.core), (*self.ports, *through)
-        context = {"d": self.core, "axi": axi, "ports": ports, "through": through}
+        context = {"d": self.core, "axi": self.axi, "ports": (*self.ports, *through)}
+        context |= {"through": through, "readies": READIES}
         text = verilog_templates("tb").render("axis_harness.sv", top=self.name, **context)
         return {"varpoint_harness.sv": text}
 
@@ -79,11 +89,13 @@ def _scenarios(harness: Harness, rng: np.random.Generator) -> Iterator[tuple[str
         return _with_sink(held(core, Run(kind, clocks), rng), ready, rng)
 
     drain, fills = run(IDLE, 3 * harness.patience, 1), harness.patience * beats
+    rare_kinds = [kind for kind in harness.protocol.beat_kinds if kind in (LOAD, BOTH, PAUSED)]
     for offered, taken in itertools.product((1.0, 0.6), (0.8, 0.3)):
-        kinds = np.where(rng.random(RANDOM_CLOCKS * beats) < offered, VECTOR, IDLE)
-        if harness.protocol.load_port:
-            kinds[rng.random(len(kinds)) < 0.15] = LOAD
-        sink = rng.random(len(kinds)) < taken / beats
+        draws = rng.random(RANDOM_CLOCKS * core.clocks_per_vector)
+        kinds = np.where(draws < offered, VECTOR, IDLE)
+        for kind in rare_kinds:
+            kinds[rng.random(len(kinds)) < 0.15] = kind
+        sink = rng.random(len(kinds)) < taken / core.clocks_per_vector
         stream = _with_sink(random_beats(core, "".join(kinds), rng), sink, rng)
         yield "gaps and short backpressure", stream
     yield "drain", drain
@@ -108,6 +120,8 @@ def _with_sink(stream: Stream, ready: Array | int, rng: np.random.Generator) -> 
     clocks = clocks_in(stream)
     padding = rng.integers(2, size=clocks // CLOCKS_PER_CHANGE + 1).repeat(CLOCKS_PER_CHANGE)
     pins = {SINK_READY: np.broadcast_to(ready, clocks), PADDING: padding[:clocks]}
+    if TAG_IN in stream:
+        pins[LAST_IN.name] = rng.integers(2, size=clocks)
     return stream | {name: values.astype(np.int64)[:, None] for name, values in pins.items()}
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from varpoint.models.designs.matrix import MatrixDesign, largest_threshold
-from varpoint.models.designs.protocol import IDLE, LOAD, RESETS, VECTOR
+from varpoint.models.designs.protocol import BOTH, IDLE, LOAD, PAUSED, RESETS, VECTOR
 from varpoint.models.designs.streams import VALID_IN, Stream, join, select
 from varpoint.tb.stimuli.orders import random_beats
 from varpoint.tb.stimuli.traffic import Chunks
@@ -62,9 +62,15 @@ def _scenarios(design: MatrixDesign) -> Iterator[tuple[str, list[Run]]]:
     }
     if protocol.load_port:
         yield "long burst of loads", [Run(LOAD, LONG + 1, all_small), check]
+    vectors = -(-LONG // design.clocks_per_vector)
     for saving in range(1 + design.cspade):
-        burst = Run(VECTOR, -(-LONG // beats) * beats, all_small | {"power_saving_i": saving})
+        burst = Run(VECTOR, vectors * beats, all_small | {"power_saving_i": saving})
         yield "long burst of vectors", [burst, check]
+    if BOTH in protocol.beat_kinds:
+        yield "long burst of loads and vectors", [Run(BOTH, vectors), check]
+    if protocol.has_enable:
+        in_flight = Run(VECTOR, design.latency)
+        yield "long without the enable", [in_flight, Run(LOAD, 1), Run(PAUSED, LONG), rest, check]
 
 
 def holds(design: MatrixDesign, rng: np.random.Generator) -> Chunks:

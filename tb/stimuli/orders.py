@@ -6,8 +6,9 @@ from typing import TypeAlias
 
 import numpy as np
 
+from varpoint.models.designs.bank_protocol import LOAD_MATRIX, LOAD_ROW, MATRIX
 from varpoint.models.designs.matrix import MatrixDesign
-from varpoint.models.designs.protocol import Protocol
+from varpoint.models.designs.protocol import IDLE, PAUSED, Protocol
 from varpoint.models.designs.streams import (
     Stream,
     clocks_in,
@@ -24,7 +25,8 @@ Orders: TypeAlias = Iterator[tuple[str, str]]
 
 def vectors_per_chunk(protocol: Protocol) -> int:
     entries = protocol.beats_per_vector * max(port.lanes for port in protocol.data_ports)
-    return max(1, min(ENTRIES_PER_CHUNK // entries, 4096 // protocol.beats_per_vector))
+    clocks = protocol.beats_per_vector * protocol.turns
+    return max(1, min(ENTRIES_PER_CHUNK // entries, 4096 // clocks))
 
 
 def random_beats(
@@ -34,7 +36,7 @@ def random_beats(
     stream = {}
     for port in design.inputs:
         shape = (len(order), port.lanes)
-        if uniform or port.width == 1:
+        if uniform or port.width == 1 or port.name in (MATRIX, LOAD_MATRIX, LOAD_ROW):
             stream[port.name] = random_raw(port.raw_range, shape, rng)
         elif port.format:
             stream[port.name] = port.format.random_magnitudes(shape, rng)
@@ -44,11 +46,12 @@ def random_beats(
 
 
 def with_gaps(design: MatrixDesign, stream: Stream, rng: np.random.Generator) -> Stream:
-    """`stream` with idle clocks, which carry random data, at random places."""
+    """`stream` with idle and skipped clocks, which carry random data, at random places."""
     clocks = clocks_in(stream)
     gaps = clocks // 16 + 1
     places = np.concatenate([np.arange(clocks), rng.integers(clocks, size=gaps)])
-    both = join([stream, random_beats(design, "." * gaps, rng, uniform=True)])
+    order = ((IDLE + PAUSED * design.protocol.has_enable) * gaps)[:gaps]
+    both = join([stream, random_beats(design, order, rng, uniform=True)])
     return select(both, np.argsort(places, kind="stable"))
 
 
@@ -76,9 +79,19 @@ def row_orders(design: MatrixDesign, rng: np.random.Generator) -> Orders:
     # A row that is still on its way to its DOTP must outlast a reset.
     waits = range(design.pipeline.due("operands"))
     yield "resets behind a load", "".join("L" + "." * wait + "RV" + drain for wait in waits)
+    if "B" in design.protocol.beat_kinds:
+        waits = range(design.pipeline.due("operands") + design.clocks_per_vector)
+        yield "resets behind a load", "".join("B" + "." * wait + "RV" + drain for wait in waits)
     yield "reloads back to back", (matrix + "V") * 3 + matrix * 2 + "V"
     runs = (str(rng.choice(list("LLVVV..R"))) * int(rng.integers(1, 4)) for _ in range(40))
     yield "random protocol", "".join(runs) + "V" + drain
+    if design.protocol.has_enable:
+        kinds = [*design.protocol.own_kinds * 3, *"VV.----------"]
+        yield "skipped clocks", "".join(rng.choice(kinds, 256)) + "V" + drain
+        # Each stage in turn holds the only beat, and a reset comes without the enable too.
+        for beat in design.protocol.own_kinds:
+            stalls = (beat + "." * wait + "--" for wait in range(design.latency + 1))
+            yield "skipped clocks", "".join(f"{stall}V{stall}RV{drain}" for stall in stalls)
 
 
 def column_orders(design: MatrixDesign, _: np.random.Generator) -> Orders:

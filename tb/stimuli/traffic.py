@@ -11,6 +11,8 @@ from varpoint.models.designs.streams import Stream, clocks_in, select
 Chunks: TypeAlias = Iterator[tuple[str, Stream]]
 
 PERIOD_NS = 10
+# Traces count in the RTL's precision.
+PERIOD_PS = 1000 * PERIOD_NS
 
 
 class Traffic(NamedTuple):

@@ -32,11 +32,13 @@ class Batch(NamedTuple):
     y: Ints
     w_threshold: Ints
     y_threshold: Ints
+    row_gains: Ints | None
 
     @staticmethod
-    def of(w: Ints, y: Ints, thresholds: Thresholds) -> "Batch":
+    def of(w: Ints, y: Ints, thresholds: Thresholds, row_gains: Ints | None) -> "Batch":
         limits = ((thresholds.w, w), (thresholds.y, y))
-        return Batch(w, y, *(np.broadcast_to(limit, raw.shape[:-1]) for limit, raw in limits))
+        w_limit, y_limit = (np.broadcast_to(limit, raw.shape[:-1]) for limit, raw in limits)
+        return Batch(w, y, w_limit, y_limit, row_gains)
 
     @property
     def thresholds(self) -> Thresholds:
@@ -47,7 +49,10 @@ class Batch(NamedTuple):
         w_at, y_at = (
             (at.drop[:, None, None], row[:, None, None], antennas) for row in (at.user, at.vector)
         )
-        return Batch(self.w[w_at], self.y[y_at], self.w_threshold[w_at], self.y_threshold[y_at])
+        gains = None if self.row_gains is None else self.row_gains[at.drop, at.user, None]
+        return Batch(
+            self.w[w_at], self.y[y_at], self.w_threshold[w_at], self.y_threshold[y_at], gains
+        )
 
     def changed(self, antenna: Array | int, rival: Setting) -> "Batch":
         """With one antenna of each drop set to `rival`."""
@@ -84,10 +89,16 @@ class FixedSums:
         place = at.antenna % size
         lanes = self.batch.rows(at, (at.antenna - place)[:, None, None] + np.arange(size))
         own, other = self._products(lanes), self._products(lanes.changed(place, rival))
-        if dropped := self.design.sum_format.width - self.design.output_format.width:
-            sums = self._sums[at.drop, at.vector, at.user]
-            own, other = (drop_bits(each, dropped, "odd") for each in (sums, sums - own + other))
-        return np.asarray((own != other).any(axis=-1))
+        design = self.design
+        if design.output_format == design.sum_format and lanes.row_gains is None:
+            return np.asarray((own != other).any(axis=-1))
+        sums = self._sums[at.drop, at.vector, at.user]
+        dropped = design.sum_format.width - design.kept_sum_format.width
+        own, other = (
+            design.finish(drop_bits(each, dropped, "odd")[:, None, None], lanes.row_gains)[0]
+            for each in (sums, sums - own + other)
+        )
+        return np.asarray((own != other).any(axis=(1, 2, 3)))
 
 
 class RoundedSums:

@@ -29,6 +29,6 @@ def test_the_bench_sees_a_fifo_overflow(tmp_path):
         SMALL_VP,
         "icarus",
         tmp_path,
-        "promised_q != CountWidth'(Depth)",
-        "promised_q != CountWidth'(Depth + 1)",
+        "!= CountWidth'(Depth)",
+        "!= CountWidth'(Depth + 1)",
     )

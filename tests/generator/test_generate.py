@@ -1,13 +1,16 @@
 import json
 import os
+import re
 import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pyslang
 import pytest
-from support import SMALL_CMAC, SMALL_OPT, SMALL_VP, edit, saved
+import yaml
+from support import SMALL_BANK, SMALL_CMAC, SMALL_OPT, SMALL_VP, edit, saved
 
 from varpoint.generator import load_design
 from varpoint.generator.delivery.files import delivery_files
@@ -16,7 +19,12 @@ from varpoint.generator.kinds import rtl_of
 from varpoint.generator.names import MODULE_ROLES, rival_name
 from varpoint.models.errors import ToolError
 from varpoint.tb.regress.regression import shrunk
-from varpoint.tb.regress.sweep import operator_bank, random_core, random_cut_core
+from varpoint.tb.regress.sweep import (
+    operator_bank,
+    random_core,
+    random_cut_core,
+    random_receiver_core,
+)
 from varpoint.toolchain.verilator import lint
 
 
@@ -38,6 +46,7 @@ def slang_findings(sources, folder):
 CORES = {name: shrunk(load_design(name)) for name in preset_names()}
 CORES |= {f"core{number}": random_core(number, 3) for number in range(14)}
 CORES |= {f"cut{number}": random_cut_core(number, 3) for number in range(14)}
+CORES |= {f"receiver{number}": random_receiver_core(number, 3) for number in range(14)}
 
 
 @pytest.mark.parametrize("name", CORES)
@@ -62,6 +71,24 @@ def test_full_size_core_and_odd_operators_are_clean(tmp_path):
         slang_findings(rtl_of(load_design("b-vp")) | operator_bank(200, 11).sources(), tmp_path)
         == 0
     )
+
+
+@pytest.mark.parametrize("is_first", [True, False])
+def test_a_core_is_clean_beside_a_file_with_a_timescale(is_first):
+    own = {"own.sv": "`timescale 1ns / 1ps\nmodule own;\nendmodule\n"}
+    lint(own | rtl_of(SMALL_VP) if is_first else rtl_of(SMALL_VP) | own, "b_vp")
+
+
+def test_fxp2vp_tests_nothing_that_is_always_true():
+    """Such is a test that copies of one bit are equal."""
+    sources = operator_bank(200, 11).sources() | rtl_of(load_design("b-vp-opt"))
+    heads = re.findall(r"\(&(.*?)\) \|\| !\(\|\1\)", "".join(sources.values()))
+    assert len(heads) > 100
+    for head in heads:
+        assert (
+            len(set(re.findall(r"\[(\d+)|:(\d+)\]|('b0)|(\w$|x\w*[,}])", head))) > 1
+            or "[" not in head
+        ), head
 
 
 def test_the_linters_can_fail(tmp_path):
@@ -102,38 +129,74 @@ def test_output_is_deterministic_and_regenerates_itself(cli):
     assert {port["name"]: port["width"] for port in manifest["ports"]}["s_re_o"] == 8 * 28
 
 
+def fusesoc(cli, design, target):
+    programs = Path(sys.executable).parent
+    command = [programs / "fusesoc", "--cores-root", "core", "run", "--clean", "--target", target]
+    homes = ("HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME", "XDG_DATA_HOME")
+    env = os.environ | dict.fromkeys(homes, str(cli.folder))
+    return subprocess.run(
+        [*command, f"varpoint:cores:{design.name}"],
+        cwd=cli.folder,
+        env=env,
+        capture_output=True,
+        text=True,
+    )
+
+
 @pytest.mark.needs("iverilog")
+@pytest.mark.needs("verilator")
+@pytest.mark.needs("yosys")
 @pytest.mark.parametrize(
-    "design", [SMALL_VP, SMALL_CMAC, load_design("fxp2vp-w")], ids=lambda d: d.name
+    "design", [SMALL_BANK, SMALL_CMAC, load_design("fxp2vp-w")], ids=lambda d: d.name
 )
-def test_fusesoc_runs_the_plain_bench_which_catches_a_fault(cli, design):
-    cli("generate", saved(design, cli.folder), "-o", "core", "--testbench")
-
-    def simulate():
-        command = [
-            Path(sys.executable).with_name("fusesoc"),
-            "--cores-root",
-            "core",
-            "run",
-            "--clean",
-            "--target",
-            "sim",
-            f"varpoint:cores:{design.name}",
-        ]
-        home = dict.fromkeys(
-            ("HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME", "XDG_DATA_HOME"), str(cli.folder)
-        )
-        return subprocess.run(
-            command, cwd=cli.folder, env=os.environ | home, capture_output=True, text=True
-        )
-
-    passing = simulate()
-    assert passing.returncode == 0, passing.stderr
-    assert "PASS" in passing.stdout
+def test_fusesoc_runs_every_target_and_its_bench_catches_a_fault(cli, design):
+    cli(
+        "generate",
+        saved(design, cli.folder),
+        "-o",
+        "core",
+        "--testbench",
+        *["--axi"] * design.clocked,
+    )
+    core = yaml.safe_load((cli.folder / "core" / f"{design.name}.core").read_text()[7:])
+    runs = {target: fusesoc(cli, design, target) for target in core["targets"]}
+    assert list(runs) == ["default", "lint", "synth", "sim"]
+    for done in runs.values():
+        assert done.returncode == 0, done.stdout[-2000:] + done.stderr
+    assert "PASS" in runs["sim"].stdout
+    (netlist,) = cli.folder.glob("build/*/synth/*.v")
+    assert f"module {design.name}(" in netlist.read_text()
     edit(next((cli.folder / "core").glob("*fxp2vp_w.sv")), "x[8:2]", "x[9:3]")
-    failing = simulate()
+    failing = fusesoc(cli, design, "sim")
     assert failing.returncode != 0
     assert "FAIL: clock" in failing.stdout
+
+
+def test_the_datasheet_defines_its_terms_and_its_example_adds_up():
+    sheet = delivery_files(SMALL_BANK.changed(sum_fraction=4), axi=True)["datasheet.md"]
+    for words in (
+        "s = W·y",
+        "To round to odd",
+        "chosen after rounding",
+        "sign-extended",
+        "`w_threshold_i` | a pin",
+    ):
+        assert words in " ".join(sheet.split())
+    w, y = (
+        np.array(
+            [
+                complex(cell.replace(" ", ""))
+                for cell in re.search(rf"{name} at the multipliers \|(.*j.*)\|", sheet)[1].split(
+                    "|"
+                )
+            ]
+        )
+        for name in ("row 0", "y")
+    )
+    gain, result = (
+        re.search(rf"{name}: ([^,\n]*)", sheet)[1] for name in ("row's gain", "as a value")
+    )
+    assert abs(complex(result.replace(" ", "")) - w @ y * float(gain)) < 0.3 < abs(w @ y) / 10
 
 
 def test_a_second_design_leaves_the_first_ones_sources_and_says_what_it_took(cli):

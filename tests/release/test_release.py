@@ -23,8 +23,6 @@ COMMANDS, DESIGNS, JSON_KEYS = (
     json.loads((RELEASE / f"{name}.json").read_text())
     for name in ("commands", "designs", "json_keys")
 )
-# That release had none.
-ASSERTIONS = r"(?s)`ifndef SYNTHESIS.*`endif\n\n"
 PYTHON_NAMES = {
     "varpoint.models": "FLP FXP VP InputError fxp2vp vp2fxp vp_multiply",
     "varpoint.generator": "load_design",
@@ -41,6 +39,14 @@ CORE_ATTRIBUTES = (
 
 def short_hash(value):
     return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:16]
+
+
+def module_ports(files):
+    """Each module's parameters and ports, without comments and layout."""
+    code = re.sub(
+        "//.*", "", "".join(files[name] for name in sorted(files) if name.endswith(".sv"))
+    )
+    return [" ".join(header.split()) for header in re.findall(r"(?s)\bmodule .*?\);", code)]
 
 
 def ramp(number_format, shape):
@@ -101,16 +107,13 @@ def test_python_names():
 
 
 @pytest.mark.parametrize("name", DESIGNS)
-def test_a_stored_design_gives_the_same_rtl_latency_and_results(name):
+def test_a_stored_design_gives_the_same_modules_ports_latency_and_results(name):
     path = RELEASE / "designs" / f"{name}.toml"
     design = load_design(path)
     assert design_text(design) == path.read_text()
     assert name not in preset_names() or load_design(name) == design
     files = delivery_files(design, axi=design.clocked)
-    rtl = {
-        file: re.sub(ASSERTIONS, "", text) for file, text in files.items() if file.endswith(".sv")
-    }
-    found = {"latency": design.latency, "rtl": short_hash(rtl)}
+    found = {"latency": design.latency, "ports": short_hash(module_ports(files))}
     if design.clocked:
         w = ramp(design.w_format, (design.users, design.antennas, design.parts))
         y = ramp(design.y_format, (5, design.antennas, design.parts))

@@ -122,7 +122,7 @@ def test_what_the_rtl_reports(cli, folder, engine, call, message):
 @icarus
 def test_a_broken_wrapper_fails_the_run_and_leaves_waves(cli, folder):
     assert "through its wrapper" in sim(cli, "--sim", "icarus", status=0)
-    edit(folder / "b_vp_axis.sv", "m_axis_tvalid = rst_ni", "m_axis_tvalid = 1'b0 && rst_ni")
+    edit(folder / "b_vp_axis.sv", "m_axis_tvalid <= push || !is_empty", "m_axis_tvalid <= 1'b0")
     result = json.loads(sim(cli, "--sim", "icarus", "--json"))
     assert [run["passed"] for run in result["runs"].values()] == [True, False]
     assert result["first_mismatch"]["port"] == "m_axis_tvalid"

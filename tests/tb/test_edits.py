@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 from support import SMALL_CMAC, SMALL_CUT, SMALL_LEAN, SMALL_VP, edited
+from wrapper_edits import SLOWER_WRAPPER, WRAPPER_FAULTS
 
 from varpoint.generator import load_design
 from varpoint.generator.delivery.axi import wrapped_rtl
@@ -16,7 +17,7 @@ from varpoint.tb.run.plan import Plan
 pytestmark = pytest.mark.needs("iverilog")
 CORE = load_design("b-vp").resized(7, 3)
 ROUNDED = replace(load_design("b-vp-opt").resized(7, 2), sum_fraction=3)
-RESTART = "if (!rst_ni || vector_q)"
+RESTART = "if (vector_q) row_q"
 
 
 def first_mismatch(design, *edits, wrapped=False):
@@ -86,12 +87,12 @@ def test_a_fault_in_one_entry_of_a_block(old, new):
 @pytest.mark.parametrize(
     ("condition", "old", "new"),
     [
-        ("!valid_i", RESTART, "if (!rst_ni || vector_q || count == 15)"),
-        ("!valid_i", RESTART, "if (!rst_ni || vector_q || count == 4095)"),
-        ("!valid_i && row_q[2]", RESTART, "if (!rst_ni || vector_q || count == 255)"),
-        ("!valid_i && lw_i", RESTART, "if (!rst_ni || vector_q || count == 1023)"),
-        ("valid_i && lw_i", RESTART, "if (!rst_ni || vector_q || count == 1001)"),
-        ("valid_i && !lw_i", "valid_i && !lw_i}", "valid_i && !lw_i && count != 1023}"),
+        ("!valid_i", RESTART, "if (vector_q || count == 15) row_q"),
+        ("!valid_i", RESTART, "if (vector_q || count == 4095) row_q"),
+        ("!valid_i && row_q[2]", RESTART, "if (vector_q || count == 255) row_q"),
+        ("!valid_i && lw_i", RESTART, "if (vector_q || count == 1023) row_q"),
+        ("valid_i && lw_i", RESTART, "if (vector_q || count == 1001) row_q"),
+        ("valid_i && !lw_i", "takes_vector}", "takes_vector && count != 1023}"),
         ("valid_i && power_saving_i", "power_saving_i ?", "power_saving_i && count < 1000 ?"),
         ("valid_i && !power_saving_i", "power_saving_i ?", "power_saving_i || count > 1000 ?"),
         ("!rst_ni", "load_q && row_q[u]", "(load_q && row_q[u]) || count == 1000"),
@@ -110,32 +111,9 @@ def test_a_slow_fault_on_the_batch_path_and_in_an_array():
     assert run_batch(Plan(SMALL_CMAC, 8), edited(rtl_of(SMALL_CMAC), *edits)).first_mismatch
 
 
-VALID, READY = "m_axis_tvalid = rst_ni && stored_q != '0", "s_axis_tready = rst_ni && "
-STALLED = "int count = 0;\nalways @(posedge clk_i) count <= m_axis_tready ? 0 : count + 1;\n"
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "rule"),
-    [
-        (VALID, "m_axis_tvalid = 1'b0", "overdue"),
-        (VALID, f"{VALID} && m_axis_tready", "overdue"),
-        (VALID, "m_axis_tvalid = rst_ni && promised_q != '0", "oldest"),
-        (f"assign {VALID}", f"{STALLED}assign {VALID} && count != 1000", "withdrawn"),
-        (READY, f"{READY}m_axis_tready && ", "nothing holds"),
-        (READY, f"{READY}promised_q < 2 && ", "nothing holds"),
-        (READY, "s_axis_tready = 1'bx && ", "0 or 1"),
-        ("!= CountWidth'(Depth)", "!= CountWidth'(Depth + 1)", "oldest"),
-        ("pop = m_axis_tvalid && m_axis_tready", "pop = m_axis_tvalid", ""),
-        ("accept = s_axis_tvalid && s_axis_tready", "accept = s_axis_tvalid", ""),
-        ("      read_q <= '0;", "      if ($time < 20) read_q <= '0;", "oldest"),
-        ("      promised_q <= '0;", "      if ($time < 20) promised_q <= '0;", "nothing holds"),
-        ("{{8{lane[23]}}, lane}", "{8'b0, lane}", "oldest"),
-        ("(w_threshold_i),", "(w_threshold_i + 12'd1),", "oldest"),
-        ("[16+n*32+:12];", "[16+n*32+:12] | 12'(s_axis_tdata[31]);", "oldest"),
-    ],
-)
-def test_a_fault_in_the_wrapper(old, new, rule):
-    assert rule in first_mismatch(SMALL_VP, old, new, wrapped=True).scenario
+@pytest.mark.parametrize(("edits", "rule", "_"), WRAPPER_FAULTS.values(), ids=WRAPPER_FAULTS)
+def test_a_fault_in_the_wrapper(edits, rule, _):
+    assert rule in first_mismatch(SMALL_VP, *edits, wrapped=True).scenario
 
 
 @pytest.mark.parametrize(
@@ -147,16 +125,7 @@ def test_a_sound_wrapper_passes_and_meets_every_case(design):
 
 
 def test_a_wrapper_is_not_held_to_a_count_of_clocks():
-    later = "bit up_q;\nalways @(posedge clk_i) up_q <= rst_ni;\nassign s_axis_tready = up_q && "
-    edits = [
-        f"assign {READY}",
-        later,
-        "Depth = 6",
-        "Depth = 9",
-        "m_axis_tvalid = rst_ni && ",
-        "m_axis_tvalid = ",
-    ]
-    assert first_mismatch(SMALL_VP, *edits, wrapped=True) is None
+    assert first_mismatch(SMALL_VP, *SLOWER_WRAPPER, wrapped=True) is None
 
 
 @pytest.mark.parametrize(

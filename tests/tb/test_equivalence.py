@@ -105,7 +105,7 @@ def test_other_cores_are_proved_against_themselves(design):
         ("b_vp_dotp", ["(live[b])", "(live[b] && (b != 5 || w_q[17:0] != 18'h2beef))"]),
         ("b_vp_sp_cm", ["if (live_i) y_q", "y_q"]),
         ("b_vp_sp_cm", ["p_re_q : '0", "p_re_q : 'x"]),
-        ("b_vp", ["load_q <= rst_ni && ", "load_q <= "]),
+        ("b_vp", ["load_q <= 1'b0", "load_q <= valid_i && lw_i"]),
         (
             "b_vp",
             [
@@ -118,12 +118,13 @@ def test_other_cores_are_proved_against_themselves(design):
             [
                 "logic load_q,",
                 "logic [5:0] idle;\nlogic load_q,",
-                "if (!rst_ni || vector_q)",
-                "idle <= valid_i || !rst_ni ? '0 : idle + 6'd1;\n"
-                "if (!rst_ni || vector_q || idle == 40)",
+                "  assign vector_q",
+                "always_ff @(posedge clk_i) idle <= valid_i || !rst_ni ? '0 : idle + 6'd1;\n"
+                "assign vector_q",
+                "if (vector_q) row_q",
+                "if (vector_q || idle == 40) row_q",
             ],
         ),
-        ("b_vp_axis", ["m_axis_tvalid = rst_ni && stored_q != '0", "m_axis_tvalid = 1'b0"]),
         (
             "b_vp_rm with SYNTHESIS",
             [PRODUCT, f"`ifdef SYNTHESIS\nassign product = '0;\n`else\n{PRODUCT}\n`endif"],

@@ -1,0 +1,194 @@
+"""Proves that any AXI4-Stream wrapper keeps the rules of the handshake, whatever its latency.
+
+The core is a box that keeps its own timing and gives any results. The source and the sink do
+anything. Each bit is followed on its own, and bits with the same logic share one proof.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from varpoint.generator.delivery.axi import LAST_IN, LAST_OUT, AxiLayout, Channel, wrapper_name
+from varpoint.models.designs.streams import CLOCK, ENABLE, READY, RESET, VALID_IN, VALID_OUT
+from varpoint.tb.equivalence.hierarchy import Hierarchy, source_name
+from varpoint.tb.formal.solver import Proof
+from varpoint.tb.logic.aig import FALSE, TRUE, Word
+from varpoint.tb.logic.circuit import Circuit, Closed, Register, Unsupported, circuit_of
+from varpoint.tb.logic.decide import Pair, decide, out_of_time
+from varpoint.tb.logic.frames import Frames, reach, sequential_aiger
+from varpoint.tb.logic.monitors import Monitors, Queue
+from varpoint.tb.stimuli.handshakes import Harness
+
+CLAIM = "keeps_the_handshake"
+
+
+class Breach(NamedTuple):
+    """A signal that is never high in a sound wrapper."""
+
+    rule: str
+    signal: int
+
+
+def _carried(channel: Channel, wires: Mapping[str, Word]) -> Iterator[tuple[str, int, int]]:
+    """Each bit of the stream that has a meaning: the core's port, its bit there, and the wire.
+    Bit -1 of a port stands for zero."""
+    data = wires[f"{channel.name}_tdata"]
+    for port, lsb, stride, size in channel.slots:
+        for lane in range(port.lanes):
+            for bit in range(size if port.direction == "output" else port.width):
+                own = lane * port.width + min(bit, port.width - 1)
+                is_zero = bit >= port.width and not port.signed
+                yield port.name, -1 if is_zero else own, data[lsb + lane * stride + bit]
+    for field, ports in channel.fields.items():
+        places = ((port.name, bit) for port in ports for bit in range(port.bits))
+        for (name, bit), wire in zip(places, wires[f"{channel.name}_{field}"], strict=True):
+            yield name, bit, wire
+    for pin in channel.pins:
+        yield from ((pin.name, bit, wire) for bit, wire in enumerate(wires[pin.name]))
+
+
+class _Watched:
+    """A wrapper that is reset in the first clock, around a stand-in for the core's control."""
+
+    def __init__(self, harness: Harness, wrapper: Circuit) -> None:
+        self.harness, self.circuit, design = harness, Circuit(), harness.core
+        aig, (box,), circuit = self.circuit.aig, wrapper.boxes, self.circuit
+        circuit.inputs.update({name: aig.word(len(word)) for name, word in wrapper.inputs.items()})
+        started = aig.variable()
+        circuit.registers.append(Register("", started >> 1, TRUE, FALSE))
+        self.running = aig.both(started, circuit.inputs[RESET][0])
+        self.counts = circuit.inputs.get(ENABLE, [TRUE])[0]
+        self.monitors = Monitors(circuit, self.running, self.counts)
+        self.in_flight, busy = aig.word(design.latency), aig.word(design.protocol.turns - 1)
+        self.core_ready = aig.any_of(busy) ^ 1
+        inputs = circuit.inputs | {RESET: [self.running]}
+        outputs = {VALID_OUT: [self.in_flight[-1]], READY: [self.core_ready]}
+        given = {
+            literal >> 1: own
+            for ports, values in ((wrapper.inputs, inputs), (box.outputs, outputs))
+            for name in values.keys() & ports
+            for literal, own in zip(ports[name], values[name], strict=False)
+        }
+        copies = aig.copy(wrapper.aig, range(1, len(wrapper.aig.gates)), given)
+        circuit.registers.extend(
+            Register(r.name, copies[2 * r.node] >> 1, copies[r.next], None)
+            for r in wrapper.registers
+        )
+        self.wires, self.core = (
+            {name: [copies[literal] for literal in word] for name, word in ports.items()}
+            for ports in (wrapper.inputs | wrapper.outputs, box.inputs | box.outputs)
+        )
+        vector = aig.both(self.core[VALID_IN][0], self.core.get("lw_i", [FALSE])[0] ^ 1)
+        calls = self._last_of_vector(aig.both(vector, self.core_ready))
+        self.monitors.close(self.in_flight, [calls, *self.in_flight[:-1]])
+        self.monitors.close(busy, [calls, *busy][: len(busy)])
+
+    def _last_of_vector(self, beat: int) -> int:
+        aig, last = self.circuit.aig, self.harness.core.beats_per_vector - 1
+        column = aig.word(last.bit_length())
+        is_last = aig.both(beat, self.monitors.equals(column, last))
+        counted = self.monitors.moved(column, beat, FALSE)
+        self.monitors.close(column, [aig.both(is_last ^ 1, bit) for bit in counted])
+        return is_last
+
+    def _handshake(self, channel: Channel) -> tuple[int, int, int]:
+        (valid,), (ready,) = (self.wires[f"{channel.name}_t{n}"] for n in ("valid", "ready"))
+        return valid, ready, self.circuit.aig.both(valid, ready)
+
+    def breaches(self) -> Iterator[Breach]:
+        aig, axi, core, monitors = self.circuit.aig, self.harness.axi, self.core, self.monitors
+        for pin in (pin for pin in (CLOCK, RESET, ENABLE) if pin in core):
+            yield Breach(f"the core gets another {pin}", aig.unequal(core[pin], self.wires[pin]))
+        rules = list(self._rules(axi, monitors))
+        yield from (Breach(rule, aig.both(self.running, signal)) for rule, signal in rules)
+
+    def _rules(self, axi: AxiLayout, monitors: Monitors) -> Iterator[Breach]:
+        aig, core, patience = self.circuit.aig, self.core, self.harness.patience
+        valid, sink_ready, leaves = self._handshake(axi.source)
+        taken = [aig.both(self._handshake(sink)[2], self.counts) for sink in axi.sinks]
+        given = [
+            aig.both(core[s.strobe][0], aig.both(self.core_ready, self.counts)) for s in axi.sinks
+        ]
+        beats = Queue(monitors, aig.any_of(taken), aig.any_of(given), aig.any_of(given))
+        results = Queue(monitors, aig.both(self.in_flight[-1], self.counts), leaves, valid)
+        yield Breach("the core gets a beat that was not taken", beats.is_made_up)
+        yield Breach("a result is offered that the core did not give", results.is_made_up)
+        waited = aig.variable()
+        monitors.close([waited], [aig.both(valid, sink_ready ^ 1)])
+        yield Breach("a result is withdrawn", aig.both(waited, valid ^ 1))
+        overdue = aig.both(results.holds_some, valid ^ 1)
+        yield Breach("a result is overdue", monitors.lasts(overdue, patience))
+        is_free = aig.either(sink_ready, aig.any_of([results.holds_some, *self.in_flight]) ^ 1)
+        stuck = aig.both(aig.both(beats.holds_some, is_free), aig.any_of(given) ^ 1)
+        yield Breach("a beat does not reach the core", monitors.lasts(stuck, patience))
+        for sink in axi.sinks:
+            offered, ready, _ = self._handshake(sink)
+            refused = aig.both(aig.both(offered, is_free), ready ^ 1)
+            yield Breach(f"{sink.name} waits for nothing", monitors.lasts(refused, patience))
+        yield Breach(
+            "more is stored than can be counted", aig.either(beats.is_full, results.is_full)
+        )
+
+        last_in = FALSE
+        for sink, takes, gives in zip(axi.sinks, taken, given, strict=True):
+            yield Breach(f"the beats of {sink.name} change places", beats.alters(takes, gives))
+            for port, bit, wire in _carried(sink, self.wires):
+                if port == LAST_IN.name:
+                    last_in = wire
+                    continue
+                altered = beats.alters(aig.both(takes, wire), aig.both(gives, core[port][bit]))
+                yield Breach(f"{port}[{bit}] is not that of the beat", altered)
+        for port, bit, wire in _carried(axi.source, self.wires):
+            if port == LAST_OUT.name:
+                vector = aig.both(
+                    taken[0], self.wires["s_axis_tuser"][0] ^ 1 if "lw_i" in core else TRUE
+                )
+                altered = Queue(monitors, vector, leaves, valid).alters(last_in, wire)
+                yield Breach("TLAST is not that of the vector", altered)
+            else:
+                altered = results.alters(core[port][bit] if bit >= 0 else FALSE, wire)
+                yield Breach(f"{port}[{max(bit, 0)}] is not that of the oldest result", altered)
+
+
+def _wrapper(edited: Hierarchy, axi: AxiLayout) -> Circuit:
+    cores = {
+        name: Closed(name, {}) for name in edited.modules if source_name(name) == axi.design.name
+    }
+    circuit = circuit_of(edited.modules, wrapper_name(axi.design), cores)
+    sides = (("input", circuit.inputs), ("output", circuit.outputs))
+    ports = {(name, way, len(word)) for way, words in sides for name, word in words.items()}
+    if ports != {(port.name, port.direction, port.bits) for port in axi.ports}:
+        raise Unsupported("its ports are not the design's")
+    if len(circuit.boxes) != 1:
+        raise Unsupported(f"its outputs come from {len(circuit.boxes)} cores")
+    (box,) = circuit.boxes
+    pins = {(name, len(word)) for name, word in (box.inputs | box.outputs).items() if word}
+    if not {(port.name, port.bits) for port in axi.design.ports if port.name != READY} <= pins:
+        raise Unsupported("a port of its core is missing or not connected")
+    return circuit
+
+
+def _story(circuit: Circuit, breach: Breach, clock: int) -> str:
+    frames = Frames(circuit, [breach.signal], from_start=True)
+    (bad,) = frames.at(clock, [breach.signal])
+    given = decide(frames.aig, [Pair("", [bad], [FALSE])]).counterexample
+    ending = f"in clock {clock} {breach.rule}"
+    if given is None:
+        return ending
+    return f"{frames.story(frames.simplest(given, clock, bad), clock, bad)}; then {ending}"
+
+
+def handshake_proof(harness: Harness, edited: Hierarchy, subject: str) -> Proof:
+    try:
+        watched = _Watched(harness, _wrapper(edited, harness.axi))
+    except Unsupported as cause:
+        return Proof(subject, CLAIM, False, method=str(cause))
+    breaches, proved = list(watched.breaches()), set[bytes]()
+    for breach in (breach for breach in breaches if breach.signal != FALSE):
+        if (problem := sequential_aiger(watched.circuit, breach.signal)) not in proved:
+            found = reach(watched.circuit, breach.signal, has_few_states=True)
+            if found.clock is not None:
+                return Proof(subject, CLAIM, False, _story(watched.circuit, breach, found.clock))
+            if not found.is_never:
+                return Proof(subject, CLAIM, False, method=out_of_time())
+            proved.add(problem)
+    return Proof(subject, CLAIM, True, method="reachable states")
