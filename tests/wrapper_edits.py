@@ -6,14 +6,14 @@ VALID, READY, ROOM = (
     "!= CountWidth'(Depth)",
 )
 DECLARED = "  logic accept,"
-STALLED = "logic [9:0] count;\nalways @(posedge clk_i) count <= m_axis_tready || !rst_ni ? 0 : count + 1;\n"
-ONCE = "logic was_up = 0;\nalways @(posedge clk_i) was_up <= was_up || rst_ni;\n"
+STALLED = "logic [9:0] count;\nalways @(posedge clk_i) count <= m_axis_tready ? 0 : count + 1;\n"
+ONCE = "logic was_up = 0;\nalways @(posedge clk_i) was_up <= was_up || rst_ni === 1;\n"
 
 # The edits; the rule that the bench names; and that of the proof, if it is to find the fault too.
 WRAPPER_FAULTS = {
     "never valid": ([VALID, "m_axis_tvalid <= 0"], "overdue", "overdue"),
     "valid waits for ready": (
-        [VALID, "m_axis_tvalid <= (push || !is_empty) && m_axis_tready"],
+        ["is_free = !m_axis_tvalid || m_axis_tready", "is_free = m_axis_tready"],
         "overdue",
         "overdue",
     ),
@@ -34,7 +34,7 @@ WRAPPER_FAULTS = {
         "waits for nothing",
     ),
     "half the rate": ([READY, f"{READY} && promised_q < 2"], "nothing holds", None),
-    "unknown ready": ([READY, "s_axis_tready <= 1'bx"], "0 or 1", "waits for nothing"),
+    "unknown ready": ([READY, "s_axis_tready <= 1'bx"], "0 or 1", ""),
     "overflow": ([ROOM, "!= CountWidth'(Depth + 1)"], "oldest", "oldest result"),
     "pops unasked": (["pop = m_axis_tvalid && m_axis_tready", "pop = m_axis_tvalid"], "", ""),
     "takes unready": (

@@ -4,7 +4,7 @@ The core is a box that keeps its own timing and gives any results. The source an
 anything. Each bit is followed on its own, and bits with the same logic share one proof.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from varpoint.generator.delivery.axi import LAST_IN, LAST_OUT, AxiLayout, Channel, wrapper_name
@@ -82,6 +82,16 @@ class _Watched:
         self.monitors.close(self.in_flight, [calls, *self.in_flight[:-1]])
         self.monitors.close(busy, [calls, *busy][: len(busy)])
 
+        # For each sink: a beat is taken from it, and the core is given one.
+        sinks, gives = harness.axi.sinks, aig.both(self.core_ready, self.counts)
+        self.taken = [aig.both(self._handshake(sink)[2], self.counts) for sink in sinks]
+        self.given = [aig.both(self.core[sink.strobe][0], gives) for sink in sinks]
+        passes, (valid, _, leaves) = aig.any_of(self.given), self._handshake(harness.axi.source)
+        self.beats = Queue(self.monitors, aig.any_of(self.taken), passes, passes)
+        self.results = Queue(
+            self.monitors, aig.both(self.in_flight[-1], self.counts), leaves, valid
+        )
+
     def _last_of_vector(self, beat: int) -> int:
         aig, last = self.circuit.aig, self.harness.core.beats_per_vector - 1
         column = aig.word(last.bit_length())
@@ -94,22 +104,27 @@ class _Watched:
         (valid,), (ready,) = (self.wires[f"{channel.name}_t{n}"] for n in ("valid", "ready"))
         return valid, ready, self.circuit.aig.both(valid, ready)
 
-    def breaches(self) -> Iterator[Breach]:
-        aig, axi, core, monitors = self.circuit.aig, self.harness.axi, self.core, self.monitors
-        for pin in (pin for pin in (CLOCK, RESET, ENABLE) if pin in core):
-            yield Breach(f"the core gets another {pin}", aig.unequal(core[pin], self.wires[pin]))
-        rules = list(self._rules(axi, monitors))
-        yield from (Breach(rule, aig.both(self.running, signal)) for rule, signal in rules)
-
-    def _rules(self, axi: AxiLayout, monitors: Monitors) -> Iterator[Breach]:
-        aig, core, patience = self.circuit.aig, self.core, self.harness.patience
-        valid, sink_ready, leaves = self._handshake(axi.source)
-        taken = [aig.both(self._handshake(sink)[2], self.counts) for sink in axi.sinks]
-        given = [
-            aig.both(core[s.strobe][0], aig.both(self.core_ready, self.counts)) for s in axi.sinks
+    def breaches(self) -> Iterator[list[Breach]]:
+        """In groups for one search each. The rules of control share the first, so that the count
+        of a wrapper that breaks one need not be followed until it breaks another."""
+        aig, core = self.circuit.aig, self.core
+        pins = [
+            Breach(f"the core gets another {pin}", aig.unequal(core[pin], self.wires[pin]))
+            for pin in (CLOCK, RESET, ENABLE)
+            if pin in core
         ]
-        beats = Queue(monitors, aig.any_of(taken), aig.any_of(given), aig.any_of(given))
-        results = Queue(monitors, aig.both(self.in_flight[-1], self.counts), leaves, valid)
+        control, data = (
+            [Breach(rule, aig.both(self.running, signal)) for rule, signal in rules]
+            for rules in (self._control_rules(), self._data_rules())
+        )
+        yield [*pins, *control]
+        yield from ([breach] for breach in data)
+
+    def _control_rules(self) -> Iterator[Breach]:
+        axi, monitors = self.harness.axi, self.monitors
+        aig, patience = self.circuit.aig, self.harness.patience
+        beats, results, given = self.beats, self.results, self.given
+        valid, sink_ready, _ = self._handshake(axi.source)
         yield Breach("the core gets a beat that was not taken", beats.is_made_up)
         yield Breach("a result is offered that the core did not give", results.is_made_up)
         waited = aig.variable()
@@ -128,7 +143,10 @@ class _Watched:
             "more is stored than can be counted", aig.either(beats.is_full, results.is_full)
         )
 
-        last_in = FALSE
+    def _data_rules(self) -> Iterator[Breach]:
+        aig, axi, core, monitors = self.circuit.aig, self.harness.axi, self.core, self.monitors
+        beats, results, taken, given = self.beats, self.results, self.taken, self.given
+        (valid, _, leaves), last_in = self._handshake(axi.source), FALSE
         for sink, takes, gives in zip(axi.sinks, taken, given, strict=True):
             yield Breach(f"the beats of {sink.name} change places", beats.alters(takes, gives))
             for port, bit, wire in _carried(sink, self.wires):
@@ -167,14 +185,14 @@ def _wrapper(edited: Hierarchy, axi: AxiLayout) -> Circuit:
     return circuit
 
 
-def _story(circuit: Circuit, breach: Breach, clock: int) -> str:
-    frames = Frames(circuit, [breach.signal], from_start=True)
-    (bad,) = frames.at(clock, [breach.signal])
-    given = decide(frames.aig, [Pair("", [bad], [FALSE])]).counterexample
-    ending = f"in clock {clock} {breach.rule}"
-    if given is None:
-        return ending
-    return f"{frames.story(frames.simplest(given, clock, bad), clock, bad)}; then {ending}"
+def _story(circuit: Circuit, breaches: Sequence[Breach], clock: int) -> str:
+    signals = [breach.signal for breach in breaches]
+    frames = Frames(circuit, signals, from_start=True)
+    for breach, bad in zip(breaches, frames.at(clock, signals), strict=True):
+        if (given := decide(frames.aig, [Pair("", [bad], [FALSE])]).counterexample) is not None:
+            inputs = frames.story(frames.simplest(given, clock, bad), clock, bad)
+            return f"{inputs}; then in clock {clock} {breach.rule}"
+    return f"a rule is broken in clock {clock}"
 
 
 def handshake_proof(harness: Harness, edited: Hierarchy, subject: str) -> Proof:
@@ -182,12 +200,13 @@ def handshake_proof(harness: Harness, edited: Hierarchy, subject: str) -> Proof:
         watched = _Watched(harness, _wrapper(edited, harness.axi))
     except Unsupported as cause:
         return Proof(subject, CLAIM, False, method=str(cause))
-    breaches, proved = list(watched.breaches()), set[bytes]()
-    for breach in (breach for breach in breaches if breach.signal != FALSE):
-        if (problem := sequential_aiger(watched.circuit, breach.signal)) not in proved:
-            found = reach(watched.circuit, breach.signal, has_few_states=True)
+    circuit, proved = watched.circuit, set[bytes]()
+    for breaches in watched.breaches():
+        bad = circuit.aig.any_of(breach.signal for breach in breaches)
+        if (problem := sequential_aiger(circuit, bad)) not in proved:
+            found = reach(circuit, bad, has_few_states=True)
             if found.clock is not None:
-                return Proof(subject, CLAIM, False, _story(watched.circuit, breach, found.clock))
+                return Proof(subject, CLAIM, False, _story(circuit, breaches, found.clock))
             if not found.is_never:
                 return Proof(subject, CLAIM, False, method=out_of_time())
             proved.add(problem)

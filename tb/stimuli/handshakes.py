@@ -110,6 +110,9 @@ def _scenarios(harness: Harness, rng: np.random.Generator) -> Iterator[tuple[str
             after = [
                 run(RESETS, 1, ready),
                 run(VECTOR, 2 * beats, 1),
+                # Results that need not wait may pass the FIFO by, and so not show its state.
+                run(VECTOR, 3 * core.clocks_per_vector, 0),
+                run(IDLE, core.latency + 2, 0),
                 run(IDLE, harness.patience, 1),
             ]
             yield "reset with results waiting", join([*before, *after])

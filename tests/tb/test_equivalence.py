@@ -66,7 +66,9 @@ EQUAL = {
     "modules and ports": renamed(b_vp_cm="mine", b_vp_sp_cm="lane", live_i="go_i", y_i="v_i"),
     "multiplier": edited(RTL, PRODUCT, SHIFT_AND_ADD),
     "tree": edited(RTL, between("b_vp_adder_tree.sv", "for (genvar", "endmodule"), LOOP_AND_DELAY),
-    "row count": edited(RTL, between("b_vp.sv", "logic [Users-1:0] row_q", "  end\n"), BINARY_ROW),
+    "row count": edited(
+        RTL, between("b_vp.sv", "logic [Users-1:0] row_q", "\n  end\n"), BINARY_ROW
+    ),
     "inlined": edited(
         RTL,
         between("b_vp_vp_mul.sv", "b_vp_rm u_rm", ");"),

@@ -63,7 +63,7 @@ def test_a_broken_converter_fails_with_a_counterexample(cli):
     ("old", "new", "claim"),
     [
         ("if (live_i) y_q <= y_i;", "y_q <= y_i;", "muted_operands_hold_still"),
-        ("!rst_ni || vector_q", "!rst_ni", "rows_are_counted"),
+        ("if (vector_q) row_q", "if (0) row_q", "rows_are_counted"),
         ("w_small_q & small_i", "w_small_q | small_i", "only_small_pairs_are_muted"),
         ("product_live_q ? p_re_q : '0", "p_re_q", "muted_products_add_zero"),
         ("if (load_i) w_q <= w_i;", "if (load_i || vector_i) w_q <= w_i;", "loads_fill_their_row"),

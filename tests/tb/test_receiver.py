@@ -1,4 +1,4 @@
-"""Cores with the keys for a receiver: the benches and the proofs pass them, and stop their faults."""
+"""Cores with the keys for a receiver: benches and proofs pass them, and stop their faults."""
 
 import subprocess
 
@@ -32,7 +32,8 @@ FAULTS = {
         SMALL_BANK,
         [
             "<= words_q[read_address_i]",
-            "<= write_i && write_address_i == read_address_i ? write_data_i : words_q[read_address_i]",
+            "<= write_i && write_address_i == read_address_i ? write_data_i : "
+            "words_q[read_address_i]",
         ],
         "stored row of W",
         "vectors_meet",
@@ -83,7 +84,7 @@ FAULTS = {
         SMALL_FOLDED,
         ["lw_i && ready_q;", "lw_i;"],
         "stored row of W",
-        "taken_when_ready|loads_fill",
+        "loads_fill|taken_when_ready",
     ),
 }
 
@@ -138,8 +139,13 @@ def test_the_bench_and_the_proofs_stop_a_fault(tmp_path, design, edits, place, c
     mismatch = run_bench(plan, sources, "icarus").first_mismatch
     assert mismatch
     assert not place or place in write_waves(plan, sources, "icarus", tmp_path, mismatch).stage
-    proofs = (proof for goal in goals.receiver_goals(design, sources) for proof in attempt(goal))
-    broken = next(proof for proof in proofs if not proof.proved)
+    words = claim.split("|")
+    (*_, goal) = (
+        g
+        for g in goals.receiver_goals(design, sources)
+        if words[0] in (g.properties or "without_the_enable needs_no_enable")
+    )
+    broken = next(proof for proof in attempt(goal) if not proof.proved)
     assert broken.counterexample
     assert any(words in broken.claim for words in claim.split("|"))
 

@@ -104,7 +104,7 @@ def test_missing_tools_are_named(cli):
             "valid_o",
             "X or Z",
         ),
-        ("if (!rst_ni) valid_q <= '0;", "if (!rst_ni && $time < 20) valid_q <= '0;", "valid_o", 1),
+        ("valid_q <= '0;", "valid_q <= $time < 20 ? '0 : valid_q << 1;", "valid_o", 1),
         ("product_live_q ? p_im_q : '0", "product_live_q ? p_im_q : 'x", "s_im_o", "X or Z"),
     ],
 )

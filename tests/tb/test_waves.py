@@ -5,6 +5,7 @@ import pywellen
 from support import SMALL_CMAC, SMALL_CUT, SMALL_LEAN, SMALL_OPT, SMALL_VP, edit, saved
 
 from varpoint.generator import load_design
+from varpoint.tb.stimuli.traffic import PERIOD_PS
 
 icarus = pytest.mark.needs("iverilog")
 
@@ -40,7 +41,7 @@ def test_every_signal_of_the_save_file_is_in_the_trace(cli, design):
         "sim", saved(design, cli.folder), "--sim", "icarus", "--vectors", 20, "--window", "3:60"
     )
     signals, _ = opened(cli, result)
-    assert {signals["verdict"].value_at(time) for time in range(35, 600, 10)} == {"ok"}
+    assert {signals["verdict"].value_at(clock * PERIOD_PS + 1) for clock in range(3, 60)} == {"ok"}
 
 
 def test_view_shows_real_numbers_that_add_up(cli):
@@ -49,7 +50,7 @@ def test_view_shows_real_numbers_that_add_up(cli):
     signals, _ = opened(cli, {"trace": trace, "gtkw": layout})
 
     def at(name, clock):
-        return signals[name].value_at(10 * clock + 5)
+        return signals[name].value_at(PERIOD_PS * clock + PERIOD_PS // 2)
 
     result_clock = 1 + SMALL_VP.users + SMALL_VP.latency
     assert at("s_re_1", result_clock) == at("s_re_1_expected", result_clock) != 0
@@ -98,8 +99,11 @@ def test_a_failure_names_its_stage_and_marks_its_clock(
     assert result["first_differing_stage"].startswith(stage)
     signals, layout = opened(cli, result)
     marker = int(re.search(r"^\*\S+ (\d+)", layout, re.MULTILINE)[1])
-    assert marker // 10 == result["first_mismatch"]["clock"]
-    assert (signals["verdict"].value_at(marker - 10), signals["verdict"].value_at(marker)) == (
+    assert marker // PERIOD_PS == result["first_mismatch"]["clock"]
+    assert (
+        signals["verdict"].value_at(marker - PERIOD_PS),
+        signals["verdict"].value_at(marker),
+    ) == (
         "ok",
         "MISMATCH",
     )
