@@ -43,8 +43,6 @@ def _row_gains(
 ) -> tuple[Ints | None, str]:
     """The raw gains that undo each row's scaling, if the design has such; and what to say."""
     if not (gain := design.protocol.gain_format):
-        if level is not None:
-            raise InputError(f"--level: {design.name} has no row_gain")
         return None, "Each row is scaled: divide its results by its entry of gains."
     wanted = (level := level or 1.0) / weights.gains
     raw, top = gain.encode(wanted), gain.range[1]
@@ -82,6 +80,8 @@ def _files(
 
 def weights(options: Namespace) -> Answer:
     design = load_matrix_design(options.design)
+    if options.level and not design.protocol.gain_format:
+        raise InputError(f"--level: {design.name} has no row_gain")
     w, covariance = _read(options, design)
     scalings: dict[str, Scaling] = {"row": "row", "global": peak_of(w) or 1.0, "none": None}
     rounded = checked_weights(design, w, covariance, scalings[options.w_scaling])

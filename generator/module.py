@@ -1,5 +1,6 @@
 """One rendered SystemVerilog module."""
 
+import re
 import textwrap
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -39,9 +40,11 @@ def _fit(line: str) -> str:
     if len(line) <= COLUMNS or ("//" in code and not is_comment):
         return line
     indent = line[: -len(code)] + ("// " if is_comment else "    ")
+    # A string must stay on one line.
+    guarded = line if is_comment else re.sub('".*?"', lambda text: text[0].replace(" ", "\1"), line)
     return textwrap.fill(
-        line, COLUMNS, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
-    )
+        guarded, COLUMNS, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    ).replace("\1", " ")
 
 
 def module(template: str, name: str, group: Group | None = None, **context: object) -> Module:

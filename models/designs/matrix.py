@@ -210,7 +210,7 @@ class MatrixDesign(Design):
     def parts(self) -> int:
         return len(self.suffixes)
 
-    @property
+    @cached_property
     def ports(self) -> tuple[Port, ...]:
         muting = (
             Port("power_saving_i", "input", 1, "mute products of two small entries"),

@@ -21,7 +21,7 @@ from varpoint.models.formats.variable import VP
 Sources: TypeAlias = Mapping[str, str]
 
 CONTROL_BLOCKS, CONTROL_USERS = 3, 2
-BEAT_BLOCKS, BEAT_DOTPS, MOST_BANK_WORDS = 2, 2, 6
+BEAT_BLOCKS, BEAT_DOTPS, MOST_BANK_WORDS, MOST_TURNS = 2, 2, 6, 4
 SUM_BLOCKS = 256
 
 
@@ -159,7 +159,7 @@ def _product_ports(design: Mvm) -> list[str]:
 def _with_small_bank(design: Mvm, blocks: int) -> Mvm:
     """In a larger bank, a count that is a power of two becomes two, and any other three."""
     matrices, turns = design.matrices, design.turns
-    if design.bank_depth > MOST_BANK_WORDS:
+    if design.bank_depth > MOST_BANK_WORDS or turns > MOST_TURNS:
         matrices = matrices and min(matrices, 2 + (matrices.bit_count() > 1))
         turns = min(turns, 2 + (turns.bit_count() > 1))
     users = turns * min(design.dotps, BEAT_DOTPS)
@@ -204,7 +204,9 @@ def receiver_goals(design: Mvm, edited: Sources | None) -> Iterator[Goal]:
     )
     free = ("*.u_dotp.s*_o", *("*.u_scaler.s*_o",) * small.scales)
     # Each induction is as deep as the registers that its claims speak of.
-    depths = {True: small.pipeline.due("operands") + small.turns + 1, False: small.latency + 2}
+    # A reset that loses a row brings back the one before, so that load must be in sight too.
+    loads = 2 if design.async_reset else 1
+    depths = {True: small.pipeline.due("operands") + loads * small.turns + 1, False: small.latency + 2}
     for of_rows, steps in depths.items():
         text = _properties("beats", d=small, operand_words=operand_words, of_rows=of_rows)
         yield Goal(subject, sources, text, steps=steps, free_wires=free)

@@ -98,7 +98,9 @@ def _bank(seed: int) -> Result:
 def _proofs(design: Design) -> Result:
     proofs = prove_design(design)
     if isinstance(design, MatrixDesign):
-        proofs.append(prove_wrapper(design.at_most(SMALL_ANTENNAS, design.users)))
+        # Behind a very deep pipeline, a wrapper has more states than the solver can list.
+        usual = replace(design, cuts=None).at_most(SMALL_ANTENNAS, design.users)
+        proofs.append(prove_wrapper(usual))
     broken = [
         f"{p.subject}, {p.claim}: {p.counterexample or p.method}" for p in proofs if not p.proved
     ]

@@ -19,7 +19,13 @@ from varpoint.tb.stimuli.aims import Aims
 from varpoint.tb.stimuli.banks import bank_scenarios, filled, moved, read_back
 from varpoint.tb.stimuli.directed import aimed_cases, mixed_thresholds
 from varpoint.tb.stimuli.holds import holds
-from varpoint.tb.stimuli.orders import Orders, random_beats, vectors_per_chunk, with_gaps
+from varpoint.tb.stimuli.orders import (
+    Orders,
+    random_beats,
+    vectors_per_chunk,
+    with_gaps,
+    with_pauses,
+)
 from varpoint.tb.stimuli.outputs import output_corners
 from varpoint.tb.stimuli.traffic import Chunks, Traffic
 
@@ -113,6 +119,9 @@ def _scenarios(
         yield case.label, moved(design, design.schedule(*case[1:]), rng)
     for label, order in orders(design, rng):
         yield label, random_beats(design, order, rng)
+    for uniform in (False, True) * design.protocol.has_enable:
+        beats = random_beats(design, (design.protocol.matrix_order + "V" * 12) * 2, rng, uniform)
+        yield "every other clock is skipped", with_pauses(design, beats, rng)
     yield from bank_scenarios(design, rng) if has_bank else ()
     yield from holds(design, rng)
     yield from read_back(design, rng) if has_bank else ()

@@ -55,6 +55,15 @@ def with_gaps(design: MatrixDesign, stream: Stream, rng: np.random.Generator) ->
     return select(both, np.argsort(places, kind="stable"))
 
 
+def with_pauses(design: MatrixDesign, stream: Stream, rng: np.random.Generator) -> Stream:
+    """`stream` and its drain, with every other clock skipped, so that each register holds each of
+    its values once."""
+    stream = design.protocol.paced(join([stream, design.idle(design.latency)]))
+    clocks = clocks_in(stream)
+    both = join([stream, random_beats(design, PAUSED * clocks, rng, uniform=True)])
+    return select(both, np.argsort(np.tile(np.arange(clocks), 2), kind="stable"))
+
+
 def _every_transition(kinds: str) -> str:
     """A de Bruijn sequence: every three kinds of clock in a row."""
     order = kinds[0] * 3

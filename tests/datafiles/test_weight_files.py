@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.io
-from support import SMALL_CMAC, SMALL_LEAN, SMALL_VP, saved
+from support import SMALL_BANK, SMALL_CMAC, SMALL_LEAN, SMALL_VP, saved
 
-from varpoint.models import round_weights
+from varpoint.models import FXP, round_weights
 
 RNG = np.random.default_rng(0)
 W, MIXING = (RNG.normal(size=(*shape, 2)) @ [1, 1j] for shape in ((5, 2, 4), (5, 4, 2)))
@@ -79,3 +79,17 @@ def test_bad_files_are_refused(cli, arrays, words, cause):
     np.savez(cli.folder / "w.npz", **arrays)
     assert cause in cli.refusal("weights", saved(SMALL_LEAN, cli.folder), "w.npz", *words)
     assert not (cli.folder / "varpoint-out").exists()
+
+
+def test_row_gains_undo_the_scaling_at_the_level_asked_for(cli):
+    design, w = SMALL_BANK.changed(row_gain=FXP(8, 6), output=None), W[:2].mT
+    np.save(cli.folder / "w.npy", w)
+    file = saved(design, cli.folder)
+    assert "the largest level that fits is" in cli.refusal("weights", file, "w.npy", "--level", 50)
+    found = written(cli, design, "w.npy", "--level", 0.5)
+    y = np.full((2, 1, 2, 2), [40, 0])
+    results = design.predict(found["raw_w"], y, row_gains=found["row_gains"])[:, 0]
+    assert design.output_format.decode(results) @ [1, 1j] == pytest.approx(10 * w.sum(-1), abs=1)
+    lines = (cli.folder / "out" / "row_gain_i.hex").read_text().split()
+    assert [int(line, 16) for line in lines] == found["row_gains"].ravel().tolist()
+    assert "has no row_gain" in cli.refusal("weights", "b-vp", "w.npy", "--level", 2)

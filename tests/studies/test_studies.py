@@ -9,6 +9,7 @@ from support import SMALL_VP, saved
 
 from varpoint.datafiles.channel_files import ChannelSource
 from varpoint.generator import load_design
+from varpoint.models import FXP
 from varpoint.models.formats.variable import VP
 from varpoint.models.link.channels import GeneratedChannels, StoredChannels
 from varpoint.studies.figures import amount
@@ -255,3 +256,22 @@ def test_small_amounts_keep_their_digits():
         "0.04374",
         "0",
     ]
+
+
+def test_ber_shows_what_the_gain_and_the_output_cost(cli):
+    plain = load_design("b-vp").resized(16, 2)
+    keys = {
+        "fine": {"row_gain": FXP(10, 8), "output": FXP(12, 4), "matrices": 3, "fold": 2},
+        "coarse_gain": {"row_gain": FXP(3, 1)},
+        "coarse_output": {"row_gain": FXP(10, 8), "output": FXP(3, -3)},
+        "saturating": {"output": FXP(6, 3)},
+    }
+    files = [
+        saved(d, cli.folder) for d in (plain, *(plain.changed(name=n, **keys[n]) for n in keys))
+    ]
+    result = cli.json("ber", *files, "--drops", 200, "--vectors", 50, "--snr", 8)
+    base, fine, *coarse = curves = list(result["designs"].values())
+    assert fine["ber"] == pytest.approx(base["ber"], rel=0.05)
+    assert all(curve["ber"][0] > 1.3 * base["ber"][0] for curve in coarse)
+    assert fine["saturated_by_snr"] == [0] < [0.5] < curves[-1]["saturated_by_snr"]
+    assert ["level_by_snr" in curve for curve in curves] == [False, True, True, True, False]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 from opensta import opensta
-from support import SMALL_CUT, SMALL_VP, saved
+from support import SMALL_FOLDED, SMALL_VP, saved
 
 from varpoint.generator import load_design
 from varpoint.models.errors import CheckError
@@ -53,7 +53,9 @@ def test_generated_constraints_fit_core_and_wrapper_on_a_library_in_ps(cli, data
 
 @pytest.mark.needs("iverilog")
 @pytest.mark.parametrize(
-    "design", [SMALL_CUT.resized(1, 1), load_design("fxp2vp")], ids=["core", "operator"]
+    "design",
+    [SMALL_FOLDED.changed(antennas=1, users=2, fold=2), load_design("fxp2vp")],
+    ids=["core", "operator"],
 )
 def test_the_netlist_takes_the_place_of_the_rtl_in_the_plain_bench(cli, design):
     file, name = saved(design, cli.folder), design.name
@@ -85,3 +87,12 @@ def test_netlists_overwrite_neither_each_other_nor_edits(cli):
     assert (cli.folder / "gates/fxp2vp.v").exists()
     (cli.folder / "gates/fxp2vp.sdc").write_text("mine")
     assert "has been edited" in cli.refusal("synth", "fxp2vp", "--netlist", "gates")
+
+
+@pytest.mark.parametrize("name", ["sky130hd_tt.lib.gz", "sg13g2_typ.lib.gz", "asap7"])
+def test_an_asynchronous_reset_takes_each_librarys_own_flip_flops(data, name):
+    library = load_library([data / "liberty" / name])
+    design = SMALL_FOLDED.changed(antennas=1, clock_enable=True).with_cuts([])
+    files = handover.netlist_files(design, library, synthesize(design, library, 25.0), 25.0)
+    for cell, _ in map(library.flop_with_reset, (0, 1)):
+        assert f" {cell.name} " in files["folded.v"]

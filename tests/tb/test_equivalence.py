@@ -2,7 +2,7 @@ import re
 from functools import cache
 
 import pytest
-from support import SMALL_CMAC, SMALL_CUT, SMALL_OPT, edit, edited
+from support import SMALL_BANK, SMALL_CMAC, SMALL_FOLDED, SMALL_OPT, edit, edited
 
 from varpoint.generator import load_design
 from varpoint.generator.delivery.axi import wrapped_rtl
@@ -93,7 +93,9 @@ def test_equal_rtl_is_proved(name):
     assert failures(EQUAL[name]) == []
 
 
-@pytest.mark.parametrize("design", [SMALL_OPT, SMALL_CMAC, SMALL_CUT, load_design("cmac-flp")])
+@pytest.mark.parametrize(
+    "design", [SMALL_OPT, SMALL_CMAC, SMALL_FOLDED, SMALL_BANK, load_design("cmac-flp")]
+)
 def test_other_cores_are_proved_against_themselves(design):
     assert failures(wrapped_rtl(design), design) == []
 
