@@ -102,12 +102,15 @@ def _weights(
 def _level(
     link: Link, design: MatrixDesign, snr: float, peaks: Mapping[str, float | None]
 ) -> float | None:
-    """One for all drops, chosen on the first block."""
+    """One for all drops, chosen on the first. Rounding W as a whole would be slow, and moves the
+    gains too little to matter here."""
     if not design.protocol.gain_format:
         return None
-    equalizer = link.blocks()[0].equalizer(snr)
-    gains = equalizer.weights(design, peaks[design.domain]).gains
-    return best_level(design, equalizer.gain(design, gains))
+    plain, gains = replace(design, weight_rounding=None), []
+    for block in replace(link, drops=min(link.drops, USUAL_DROPS)).blocks():
+        equalizer = block.equalizer(snr)
+        gains.append(equalizer.gain(plain, equalizer.weights(plain, peaks[design.domain]).gains))
+    return best_level(design, np.concatenate(gains))
 
 
 def _count(

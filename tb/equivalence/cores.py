@@ -48,6 +48,8 @@ class Equivalence:
         self.gold, self.edited, self.valid, self.depth = gold, edited, valid, depth
         self.closed: dict[str, Closed] = {}
         self.outcomes: dict[str, Outcome] = {}
+        # The proved modules that had to be spread out in a parent all the same.
+        self.opened: set[str] = set()
         for name in edited.modules:
             self._settle(name)
 
@@ -91,6 +93,7 @@ class Equivalence:
 
     def _compare(self, name: str, twin: Closed) -> Outcome:
         closed, differing = self._closable(name, twin.kind), self._differing(name)
+        self.opened |= self.closed.keys() - closed.keys()
         contents = self.edited.contents(name, closed)
         is_lost = any(module in self.valid for module in differing)
         if is_lost or (differing and contents.total() > GATES_AROUND_A_DIFFERENCE):

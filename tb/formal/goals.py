@@ -206,7 +206,10 @@ def receiver_goals(design: Mvm, edited: Sources | None) -> Iterator[Goal]:
     # Each induction is as deep as the registers that its claims speak of.
     # A reset that loses a row brings back the one before, so that load must be in sight too.
     loads = 2 if design.async_reset else 1
-    depths = {True: small.pipeline.due("operands") + loads * small.turns + 1, False: small.latency + 2}
+    depths = {
+        True: small.pipeline.due("operands") + loads * small.turns + 1,
+        False: small.latency + 2,
+    }
     for of_rows, steps in depths.items():
         text = _properties("beats", d=small, operand_words=operand_words, of_rows=of_rows)
         yield Goal(subject, sources, text, steps=steps, free_wires=free)

@@ -1,7 +1,8 @@
 """Proves every goal of a design, and that the RTL in a folder equals it."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 from typing import cast
 
 from varpoint.generator.delivery.axi import AxiLayout, wrapped_rtl, wrapper_name
@@ -9,6 +10,7 @@ from varpoint.models.designs.design import Design
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.streams import VALID_OUT
 from varpoint.models.errors import InputError
+from varpoint.tb.equivalence.banks import with_short_banks
 from varpoint.tb.equivalence.cores import Equivalence
 from varpoint.tb.equivalence.handshakes import handshake_proof
 from varpoint.tb.equivalence.hierarchy import Hierarchy
@@ -52,12 +54,19 @@ def equivalence_proofs(rtl: Rtl) -> Iterator[Proof]:
     valid = {design.name: {port.name: VALID_OUT for port in design.results if design.clocked}}
     if rtl.has_wrapper:
         valid[wrapper] = AxiLayout.of(design).valid_of_outputs
-    tops = list(valid)
-    gold = Hierarchy(rtl.unedited, tops)
+    tops, bank = list(valid), f"{design.name}_bank"
+    read = cache(lambda *sources: Hierarchy(dict(sources), tops))
     for variant in rtl.variants:
-        edited = Hierarchy(variant.sources, tops)
-        equivalence = Equivalence(gold, edited, valid, design.latency, spared=wrapper)
-        yield from equivalence.proofs(variant.label)
+        short = with_short_banks(rtl.unedited, variant.sources, bank)
+        for sides in filter(None, (short, (rtl.unedited, variant.sources))):
+            gold, edited = (read(*sources.items()) for sources in sides)
+            equivalence = Equivalence(gold, edited, valid, design.latency, spared=wrapper)
+            standing_in = [name for name, twin in equivalence.closed.items() if twin.kind == bank]
+            if standing_in == [bank] and bank not in equivalence.opened:
+                break
+        for proof in equivalence.proofs(variant.label):
+            is_spared = sides is short and proof.subject == bank + variant.label
+            yield replace(proof, method="same text") if is_spared else proof
         if rtl.has_wrapper and wrapper not in equivalence.closed:
             harness = Harness.around(cast(MatrixDesign, design))
             yield handshake_proof(harness, edited, wrapper + variant.label)

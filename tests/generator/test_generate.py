@@ -47,6 +47,8 @@ CORES = {name: shrunk(load_design(name)) for name in preset_names()}
 CORES |= {f"core{number}": random_core(number, 3) for number in range(14)}
 CORES |= {f"cut{number}": random_cut_core(number, 3) for number in range(14)}
 CORES |= {f"receiver{number}": random_receiver_core(number, 3) for number in range(14)}
+# Its wrapper's count has no code to spare.
+CORES["depth7"] = SMALL_VP.resized(5, 1)
 
 
 @pytest.mark.parametrize("name", CORES)

@@ -6,6 +6,7 @@ from support import SMALL_BANK, SMALL_CMAC, SMALL_FOLDED, SMALL_OPT, edit, edite
 
 from varpoint.generator import load_design
 from varpoint.generator.delivery.axi import wrapped_rtl
+from varpoint.generator.kinds import rtl_of
 from varpoint.tb.run import prove
 from varpoint.tb.run.sources import Rtl
 
@@ -140,6 +141,18 @@ def test_a_difference_gives_a_counterexample(module, edits):
     first = failures(edited(RTL, *edits))[0]
     assert first.subject == module
     assert re.search(r" is 0x\w+, not 0x\w+", first.counterexample)
+
+
+def test_a_bank_of_any_size_is_proved_and_an_edited_one_in_full():
+    large = SMALL_BANK.changed(matrices=4096)
+    assert failures(rtl_of(large), large) == []
+    late_word = "<= words_q[read_address_i == 5 ? 4 : read_address_i]"
+    # A short copy under another name must not pass for the bank.
+    bank = rtl_of(SMALL_BANK)["banked_bank.sv"]
+    short = {"short.sv": bank.replace("banked_bank", "short").replace("[6];", "[2];")}
+    assert failures(short | edited(rtl_of(SMALL_BANK), "banked_bank u_", "short u_"), SMALL_BANK)
+    for old, new in (("<= words_q[read_address_i]", late_word), ("(read_address_i),", "(3'd0),")):
+        assert failures(edited(rtl_of(SMALL_BANK), old, new), SMALL_BANK)
 
 
 def test_a_counterexample_is_true():
