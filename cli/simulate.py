@@ -63,7 +63,7 @@ def _describe(name: str, outcome: Outcome, replay: str) -> tuple[dict[str, Any],
         lines += [f"{name}: missed {hole}" for hole in score.coverage_holes[:MOST_HOLES_SHOWN]]
         if unseen := score.coverage_unseen:
             lines.append(
-                f"{name}: {len(unseen)} cases are no bins, as no operands were found that show them; "
+                f"{name}: {len(unseen)} cases are no bins, as no tried operands show them; "
                 f"one is {unseen[0]}"
             )
     if waves:

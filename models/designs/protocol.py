@@ -11,6 +11,7 @@ from typing import ClassVar, NamedTuple, TypeAlias
 import numpy as np
 
 from varpoint.models.arith.entries import Thresholds
+from varpoint.models.designs.pacing import Offer, Turns, put_off
 from varpoint.models.designs.streams import (
     ENABLE,
     GAIN,
@@ -87,8 +88,6 @@ class Protocol(ABC):
     load_port: ClassVar[Port | None] = None
     # The inputs that offer a beat.
     strobes: ClassVar[tuple[str, ...]] = (VALID_IN,)
-    # Where a vector's entries come in.
-    y_ports: ClassVar[str] = "y{}_i"
 
     @property
     def beat_kinds(self) -> str:
@@ -173,44 +172,29 @@ class Protocol(ABC):
         load = valid & (is_high(stream, self.load_port.name) if self.load_port else False)
         return load, valid & ~load
 
+    def _offers_by_clock(self, stream: Stream) -> list[Offer]:
+        load, vector = self.offers(stream)
+        pins = (is_high(stream, RESET), advances(stream), load | vector, vector)
+        return list(map(Offer, *(pin.tolist() for pin in pins)))
+
     def readiness(self) -> Callable[[Stream], Bools]:
         """Takes the input stream piece by piece, and gives the clocks in which beats are taken."""
-        busy = 0
-
-        def ready(stream: Stream) -> Bools:
-            nonlocal busy
-            if self.turns == 1:
-                return np.ones(clocks_in(stream), bool)
-            levels, pins = [], (is_high(stream, RESET), advances(stream), self.offers(stream)[1])
-            for running, counts, vector in zip(*(pin.tolist() for pin in pins), strict=True):
-                levels.append(not busy or (self.is_async and not running))
-                if counts:
-                    busy = running * (busy - 1 if busy else vector * (self.turns - 1))
-            return np.array(levels, bool)
-
-        return ready
+        if self.turns == 1:
+            return lambda stream: np.ones(clocks_in(stream), bool)
+        turns = Turns(self.turns, self.is_async)
+        return lambda stream: np.array(list(map(turns.step, self._offers_by_clock(stream))), bool)
 
     def paced(self, stream: Stream, holds: bool = False) -> Stream:
         """`stream` with each beat put off until the core is ready, which it is at both ends. With
         `holds`, a beat is offered while it waits."""
         if self.turns == 1:
             return stream
-        load, vector = self.offers(stream)
-        pins = (is_high(stream, RESET), advances(stream), load | vector, vector)
-        rows, offered, busy = list[int](), list[bool](), 0
-        for clock, (running, counts, is_beat, is_vector) in enumerate(
-            zip(*(pin.tolist() for pin in pins), strict=True)
-        ):
-            waits = busy if running and counts and is_beat else 0
-            rows += [clock - (not holds)] * waits + [clock]
-            offered += [holds] * waits + [True]
-            if counts:
-                busy = running * (self.turns - 1 if is_vector else max(busy - waits - 1, 0))
-        paced = select(stream, np.array(rows + rows[-1:] * busy, np.int64))
-        is_own = as_column(offered + [False] * busy)
+        places = np.array([*put_off(self.turns, self._offers_by_clock(stream), holds)], np.int64)
+        clocks, is_offered = places.reshape(-1, 2).T
+        paced = select(stream, clocks)
         if self.has_enable:
-            paced[ENABLE] |= 1 - is_own
-        return paced | {name: paced[name] * is_own for name in self.strobes}
+            paced[ENABLE] |= 1 - as_column(is_offered)
+        return paced | {name: paced[name] * as_column(is_offered) for name in self.strobes}
 
     def order_of(self, stream: Stream, ready: Bools | bool = True) -> str:
         load, vector = self.offers(stream)

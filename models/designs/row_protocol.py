@@ -24,7 +24,6 @@ LOAD_PORT = Port("lw_i", "input", 1, "load weights: the beat is a row of W, not 
 class RowProtocol(Protocol):
     own_kinds = LOAD + VECTOR
     load_port = LOAD_PORT
-    y_ports = "x{}_i"
 
     @property
     def data_ports(self) -> tuple[Port, ...]:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 from xml.etree import ElementTree
 
 from varpoint.generator.delivery.axi import wrapped_rtl
@@ -13,8 +13,11 @@ from varpoint.generator.design_file import design_text, load_design, preset_name
 from varpoint.generator.kinds import rtl_of
 from varpoint.models.designs.design import Design
 from varpoint.models.designs.matrix import MatrixDesign
+from varpoint.models.designs.mvm import Mvm
 from varpoint.models.errors import CheckError, ToolError
 from varpoint.tb.check.scoreboard import Score
+from varpoint.tb.formal.goals import receiver_goals
+from varpoint.tb.formal.solver import attempt
 from varpoint.tb.kinds import bench_kind
 from varpoint.tb.regress.code_coverage import measure_coverage, missed
 from varpoint.tb.regress.sweep import (
@@ -95,8 +98,13 @@ def _bank(seed: int) -> Result:
     return Result(score.passed, f"{BANK_SIZE} configurations, each on every input")
 
 
-def _proofs(design: Design) -> Result:
-    proofs = prove_design(design)
+def _proofs(design: Design, of_receiver_keys: bool = False) -> Result:
+    """Of a random core, only those keys: its odd multipliers may be beyond the solvers."""
+    if of_receiver_keys:
+        goals = receiver_goals(cast(Mvm, design), None)
+        proofs = [proof for goal in goals for proof in attempt(goal)]
+    else:
+        proofs = prove_design(design)
     if isinstance(design, MatrixDesign):
         # Behind a very deep pipeline, a wrapper has more states than the solver can list.
         usual = replace(design, cuts=None).at_most(SMALL_ANTENNAS, design.users)
@@ -154,7 +162,9 @@ def jobs_for(
             run = partial(_bench, core, simulator, seeds[0], SWEEP_VECTORS)
             yield Job("core-sweep", f"{core.name} {core.antennas} x {core.users} {simulator}", run)
         for core in (random_receiver_core(number, seeds[0]) for number in numbers):
-            yield Job("core-sweep", f"{core.name} proofs", partial(_proofs, core))
+            yield Job(
+                "core-sweep", f"{core.name} proofs", partial(_proofs, core, of_receiver_keys=True)
+            )
             run = partial(_wrapper, core, simulators[0], seeds[0])
             yield Job("core-sweep", f"{core.name} wrapper {simulators[0]}", run)
 

@@ -26,6 +26,7 @@ from varpoint.tb.regress.sweep import (
     random_receiver_core,
 )
 from varpoint.toolchain.verilator import lint
+from varpoint.toolchain.yosys import run_yosys
 
 
 def slang_findings(sources, folder):
@@ -91,6 +92,13 @@ def test_fxp2vp_tests_nothing_that_is_always_true():
             len(set(re.findall(r"\[(\d+)|:(\d+)\]|('b0)|(\w$|x\w*[,}])", head))) > 1
             or "[" not in head
         ), head
+
+
+@pytest.mark.parametrize(("command", "ram"), [("synth_ecp5", "DP16KD"), ("synth_xilinx", "RAMB")])
+def test_a_bank_infers_ram(tmp_path, command, ram):
+    (tmp_path / "bank.sv").write_text(rtl_of(SMALL_BANK.changed(matrices=256))["banked_bank.sv"])
+    script = ["read_verilog -sv bank.sv", f"{command} -top banked_bank"]
+    assert ram in run_yosys(script, tmp_path).rpartition("Printing statistics")[2]
 
 
 def test_the_linters_can_fail(tmp_path):
