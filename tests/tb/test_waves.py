@@ -2,7 +2,7 @@ import re
 
 import pytest
 import pywellen
-from support import SMALL_CMAC, SMALL_CUT, SMALL_LEAN, SMALL_OPT, SMALL_VP, edit, saved
+from support import SMALL_BANK, SMALL_CMAC, SMALL_CUT, SMALL_LEAN, SMALL_OPT, SMALL_VP, edit, saved
 
 from varpoint.generator import load_design
 from varpoint.tb.stimuli.traffic import PERIOD_PS
@@ -30,6 +30,7 @@ def opened(cli, result):
         SMALL_OPT,
         SMALL_LEAN,
         SMALL_CUT,
+        SMALL_BANK,
         SMALL_CMAC,
         load_design("cmac-flp").resized(3, 2),
         load_design("fxp2vp-w"),
