@@ -19,6 +19,7 @@ from varpoint.toolchain.progress import say
 
 UNIT_BYTES = 3 << 20
 MOST_ERRORS = 10_000
+COMMON_HEADER = '#include "verilated.h"\n#include "verilated_dpi.h"\n'
 
 
 def verilator_root() -> Path:
@@ -101,6 +102,22 @@ def _compile(source: Path, target: Path, flags: Sequence[str]) -> Path:
     return target
 
 
+def _flags_with_header(features: Features, level: str) -> list[str]:
+    """Parsing Verilator's headers takes most of a small model's compile time, so it is done once.
+    The result is large and holds for one set of flags, so the rare builds do without."""
+    flags = [*features.compiler_flags, level]
+    if features.trace or features.coverage:
+        return flags
+
+    def build(scratch: Path) -> list[Path]:
+        header = scratch / "common.h"
+        header.write_text(COMMON_HEADER)
+        return [header, _compile(header, scratch / "common.h.gch", [*flags, "-x", "c++-header"])]
+
+    folder = cached("runtime", (COMMON_HEADER, flags, _versions()), build)
+    return [*flags, "-include", str(folder / "common.h")]
+
+
 def _runtime_object(name: str) -> Path:
     def build(scratch: Path) -> list[Path]:
         source = verilator_root() / "include" / f"{name}.cpp"
@@ -155,7 +172,7 @@ def _model(sources: Mapping[str, str], top: str, features: Features) -> Path:
         run_verilator([*flags, *write_sources(scratch, {"top.vlt": config, **sources})], scratch)
         objects = in_parallel(
             lambda unit: _compile(
-                unit[0], unit[0].with_suffix(".o"), [*features.compiler_flags, unit[1]]
+                unit[0], unit[0].with_suffix(".o"), _flags_with_header(features, unit[1])
             ),
             _units(scratch),
         )
@@ -179,7 +196,7 @@ def build_program(
 
     def build(scratch: Path) -> list[Path]:
         write_sources(scratch, {"main.cpp": main})
-        flags = [*features.compiler_flags, "-O1", f"-I{model}"]
+        flags = [*_flags_with_header(features, "-O1"), f"-I{model}"]
         harness = _compile(scratch / "main.cpp", scratch / "main.o", flags)
         command: list[str | Path] = [
             compiler(),

@@ -107,6 +107,11 @@ class MatrixDesign(Design):
     def output_format(self) -> WordFormat: ...
 
     @property
+    def scales(self) -> bool:
+        """Whether a gain or a rounding follows the sums."""
+        return False
+
+    @property
     @abstractmethod
     def product_format(self) -> WordFormat:
         """What enters the sum."""

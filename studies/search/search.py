@@ -190,8 +190,8 @@ class Search:
             "cost_model_error": estimate / result["area"] - 1,
         }
 
-    def finalists(self) -> dict[str, list[Finalist]]:
-        finalists = {family: self._finalists(self.candidates()[family]) for family in FAMILIES}
+    def finalists(self, families: Iterable[str] = FAMILIES) -> dict[str, list[Finalist]]:
+        finalists = {family: self._finalists(self.candidates()[family]) for family in families}
         for family, tried in finalists.items():
             # The other half may hold a peak that the choosing half never reached.
             if self.problem.peaks and not (tried and tried[0]["meets_budget"]):

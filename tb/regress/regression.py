@@ -105,9 +105,10 @@ def _proofs(design: Design, of_receiver_keys: bool = False) -> Result:
         proofs = [proof for goal in goals for proof in attempt(goal)]
     else:
         proofs = prove_design(design)
-    if isinstance(design, MatrixDesign):
+    if design.clocked:
+        core = cast(MatrixDesign, design)
         # Behind a very deep pipeline, a wrapper has more states than the solver can list.
-        usual = replace(design, cuts=None).at_most(SMALL_ANTENNAS, design.users)
+        usual = replace(core, cuts=None).at_most(SMALL_ANTENNAS, core.users)
         proofs.append(prove_wrapper(usual))
     broken = [
         f"{p.subject}, {p.claim}: {p.counterexample or p.method}" for p in proofs if not p.proved

@@ -1,9 +1,8 @@
 """Seeded sweeps over configurations: many small operators in one build, and odd-shaped cores."""
 
-import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -107,12 +106,16 @@ def _made_lean(core: Datapath, is_array: bool, rng: np.random.Generator) -> Data
     return replace(core, **keys)
 
 
+def _is_array(number: int) -> bool:
+    return number % 7 == 6
+
+
 def random_core(number: int, seed: int) -> Datapath:
     """Sizes, and which operands are VP, follow the number; the rest is drawn."""
     rng = rng_for(seed, number)
     y_vp, w_vp = (_random_vp(rng, 7, True) if (number + 1) >> n & 1 else None for n in (0, 1))
     is_complex, uses_vp = number % 5 != 4, bool(y_vp or w_vp)
-    is_array = number % 7 == 6
+    is_array = _is_array(number)
     core: Datapath = (Cmac if is_array else Mvm)(
         name=f"core{number}",
         antennas=SIZES[number % len(SIZES)],
@@ -193,6 +196,6 @@ def with_receiver_keys(core: Mvm, rng: np.random.Generator) -> Mvm:
 def random_receiver_core(number: int, seed: int) -> MatrixDesign:
     """Two in three have random cuts as well."""
     rng = rng_for(seed, number, RECEIVER_STREAM)
-    core = next(c for n in itertools.count(number) if isinstance(c := random_core(n, seed), Mvm))
+    core = cast(Mvm, random_core(number + _is_array(number), seed))
     core = with_receiver_keys(replace(core, name=f"receiver{number}"), rng)
     return with_random_cuts(core, rng) if number % 3 else core

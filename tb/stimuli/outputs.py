@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -123,7 +123,8 @@ def _cases(design: Mvm, corner: Corner, sums: _Sums) -> Iterator[Case]:
 @lru_cache(maxsize=16)
 def output_corners(design: MatrixDesign) -> dict[Corner, Case | None]:
     """With operands for each that could be reached, in every user and part."""
-    if not (isinstance(design, Mvm) and design.scales):
+    if not design.scales:
         return {}
-    sums = _Sums(design)
-    return {corner: next(_cases(design, corner, sums), None) for corner in _corners(design.scaler)}
+    core = cast(Mvm, design)
+    sums = _Sums(core)
+    return {corner: next(_cases(core, corner, sums), None) for corner in _corners(core.scaler)}

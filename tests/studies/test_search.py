@@ -15,7 +15,7 @@ from varpoint.studies.search.candidates import Candidate, ranked_candidates
 from varpoint.studies.search.operand_search import best_lists
 from varpoint.studies.search.problems import LinkProblem
 from varpoint.studies.search.sample_problem import SampleProblem
-from varpoint.studies.search.search import Search
+from varpoint.studies.search.search import FAMILIES, Search
 from varpoint.studies.search.splitting import Split
 from varpoint.studies.search.verdict import verdict
 from varpoint.studies.workers import Workers
@@ -137,10 +137,10 @@ def nmse_db(design, w, x):
     return 10 * np.log10(max(np.sum(error**2) / np.sum((x @ w.T) ** 2), 1e-30))
 
 
-def confirmed(w, x, budget=-30, may_shape=False):
+def confirmed(w, x, budget=-30, may_shape=False, families=("fxp",)):
     """The finalists of each family that meet the budget."""
     problem = SampleProblem(Samples(w[None], x[None]), budget, "samples", may_shape=may_shape)
-    finalists = Search(problem, load_library(), 25.0, Workers()).finalists()
+    finalists = Search(problem, load_library(), 25.0, Workers()).finalists(families)
     return {family: [f for f in tried if f["meets_budget"]] for family, tried in finalists.items()}
 
 
@@ -150,8 +150,8 @@ W, X = RNG.normal(size=(2, 4)), RNG.normal(size=(300, 4))
 
 def test_order_and_padding_do_not_matter():
     padded = np.concatenate([X[::-1], np.zeros((900, 4))])
-    plain = confirmed(W, X)
-    assert confirmed(W, padded) == plain
+    plain = confirmed(W, X, families=FAMILIES)
+    assert confirmed(W, padded, families=FAMILIES) == plain
     assert -36 < plain["fxp"][0]["measured_db"] < -30
 
 

@@ -28,9 +28,9 @@ GENERIC = load_library()
 
 
 def test_power_follows_the_traffic(cli):
-    w, y = channel_traffic(SMALL_VP, GeneratedChannels("los", 3, 2, 1), 1)
+    _, y, *_ = traffic = channel_traffic(SMALL_VP, GeneratedChannels("los", 3, 2, 1), 1)
     busy, still, muted = (
-        measure_power(SMALL_VP, GENERIC, 25.0, (w, vectors), thresholds)
+        measure_power(SMALL_VP, GENERIC, 25.0, traffic._replace(y=vectors), thresholds)
         for vectors, thresholds in (
             (y, NO_MUTING),
             (0 * y + 9, NO_MUTING),
@@ -176,7 +176,7 @@ def test_toggles_agree_with_icarus_on_the_same_delays(data, tmp_path):
     library = load_library([data / "liberty" / "sky130hd_tt.lib.gz"])
     design = SMALL_VP.resized(1, 1)
     netlist = flatten(map_design(design, library, Recipe("booth", "cells", False)))
-    w, y = channel_traffic(design, GeneratedChannels("los", 1, 1, 1), 1)
+    w, y, *_ = channel_traffic(design, GeneratedChannels("los", 1, 1, 1), 1)
     streams = [
         framed(design, design.schedule(w[n, None], y[n, None], NO_MUTING)) for n in range(DROPS)
     ]

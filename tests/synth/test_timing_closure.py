@@ -104,9 +104,9 @@ def test_cut_cores_keep_their_function_in_every_style_and_folding_hides_no_delay
 
 
 def test_muted_products_do_not_switch_behind_any_cut():
-    w, y = channel_traffic(SMALL_CUT, GeneratedChannels("los", 3, 2, 1), 1)
+    traffic = channel_traffic(SMALL_CUT, GeneratedChannels("los", 3, 2, 1), 1)
     busy, muted = (
-        measure_power(SMALL_CUT, GENERIC, 25.0, (w, y), thresholds)["breakdown"]["rm"]
+        measure_power(SMALL_CUT, GENERIC, 25.0, traffic, thresholds)["breakdown"]["rm"]
         for thresholds in (NO_MUTING, SMALL_CUT.thresholds(1000, 1000))
     )
     # What is left is the clock at the inputs of the clock gates.

@@ -17,7 +17,12 @@ def opened(cli, result):
     layout = (cli.folder / result["gtkw"]).read_text()
     shown = [line for line in layout.splitlines() if not line.startswith(("[", "@", "-", "*"))]
     assert len(shown) > 4
-    assert set(shown) <= set(variables)
+    ranges = {
+        f"{name}[{variable.bitwidth - 1}:0]"
+        for name, variable in variables.items()
+        if variable.bitwidth
+    }
+    assert set(shown) <= set(variables) | ranges
     return {
         name.removeprefix("varpoint_view."): variable.signal for name, variable in variables.items()
     }, layout
