@@ -232,3 +232,36 @@ def add_clock(parser: argparse.ArgumentParser, meaning: str) -> None:
         metavar="T",
         help=f"{meaning} ({SHOW_DEFAULT})",
     )
+
+
+def add_fpga(parser: argparse.ArgumentParser, routes: bool) -> None:
+    text = "for an FPGA, not a cell library: AMD UltraScale+, AMD 7 series or Lattice ECP5"
+    parser.add_argument("--fpga", type=str.lower, choices=("xcup", "xc7", "ecp5"), help=text)
+    if routes:
+        parser.add_argument(
+            "--route", action="store_true", help="with ecp5: place and route, with nextpnr"
+        )
+        parser.add_argument(
+            "--device", choices=("25k", "45k", "85k"), help="the ECP5 to route on (default: 85k)"
+        )
+        add_seed(parser)
+
+
+def fpga_conflict(options: argparse.Namespace) -> str | None:
+    """The first flag that does not go with --fpga, or without it."""
+    given = {
+        key
+        for key, value in vars(options).items()
+        if value not in (None, []) and value is not False
+    }
+    if "route" in given and options.fpga != "ecp5":
+        return "--route needs --fpga ecp5; only that family has an open router here"
+    if "device" in given and "route" not in given:
+        return "--device needs --route"
+    if "fpga" not in given:
+        limits = (key for key in ("max_dsps", "max_luts") if key in given)
+        return next((f"--{key.replace('_', '-')} needs --fpga" for key in limits), None)
+    if getattr(options, "minimize", None) == "power":
+        return "--minimize power needs a cell library, not --fpga"
+    for_cells = (key for key in ("liberty", "dont_use", "netlist") if key in given)
+    return next((f"--{key.replace('_', '-')} does not go with --fpga" for key in for_cells), None)

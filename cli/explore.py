@@ -1,11 +1,13 @@
 """search and report."""
 
+import math
 import shlex
 from argparse import Namespace
 from dataclasses import replace
 from typing import Literal
 
 from varpoint.cli.answer import Answer, fixed, table
+from varpoint.cli.fpga import counts_note
 from varpoint.cli.inputs import channel_source, link_of, sample_source
 from varpoint.generator.design_file import design_text
 from varpoint.models.designs.mvm import Mvm
@@ -17,8 +19,9 @@ from varpoint.studies.plots import png
 from varpoint.studies.report.comparison import comparison
 from varpoint.studies.report.page import clock_plot, overview_plot, report_page
 from varpoint.studies.report.report import Report
+from varpoint.studies.search.fpga_search import FpgaSearch
 from varpoint.studies.search.problems import LinkProblem, Problem
-from varpoint.studies.search.records import FAMILIES, standing
+from varpoint.studies.search.records import FAMILIES, SearchResult, standing
 from varpoint.studies.search.sample_problem import SampleProblem
 from varpoint.studies.search.search import Search, best_of
 from varpoint.studies.search.search_plot import search_plot
@@ -32,6 +35,10 @@ HELD_OUT_VECTORS = 250_000
 SHAPED_NOTE = (
     "A shaped design meets the budget only with W rounded as a whole: see varpoint weights. To "
     "round each entry alone, search with --weight-rounding plain."
+)
+IN_LOGIC_NOTE = (
+    "A core with no DSP block multiplies in LUTs. To get one that packs its products instead, give "
+    "--max-luts."
 )
 
 
@@ -59,6 +66,30 @@ def _problems(options: Namespace) -> list[Problem]:
     return [LinkProblem(links, options.max_loss_db, options.target, d, may_shape) for d in domains]
 
 
+def _searched(options: Namespace, problems: list[Problem]) -> tuple[SearchResult, dict[str, Mvm]]:
+    if options.fpga:
+        limits = (math.inf if n is None else n for n in (options.max_dsps, options.max_luts))
+        with workers_at(options.scheduler, options.workers) as workers:
+            return FpgaSearch(problems, options.fpga, options.clock_ns, workers, *limits).run()
+    library = load_library(options.liberty, options.dont_use)
+    if options.minimize == "power":
+        library.check_for_power()
+    with workers_at(options.scheduler, options.workers) as workers:
+        return best_of(
+            [
+                Search(each, library, options.clock_ns, workers, options.minimize)
+                for each in problems
+            ]
+        )
+
+
+def _fpga_notes(options: Namespace, result: SearchResult) -> list[str]:
+    if not options.fpga:
+        return []
+    in_logic = 0 in result["best_dsps"].values() and options.max_dsps != 0
+    return [counts_note(options.fpga), *[IN_LOGIC_NOTE] * in_logic]
+
+
 def search(options: Namespace) -> Answer:
     names = {family: f"best_{family}.toml" for family in FAMILIES}
     check_folder(options.output, [*study_file_names("search"), *names.values()], options.force)
@@ -66,20 +97,12 @@ def search(options: Namespace) -> Answer:
     Mvm(
         name="probe", y=FXP(2, 0), w=FXP(2, 0), **problem.design_keys
     )  # refuses a size past the limits
-    library = load_library(options.liberty, options.dont_use)
-    if options.minimize == "power":
-        library.check_for_power()
-    with workers_at(options.scheduler, options.workers) as workers:
-        result, designs = best_of(
-            [
-                Search(each, library, options.clock_ns, workers, options.minimize)
-                for each in problems
-            ]
-        )
+    result, designs = _searched(options, problems)
     rows = [
         (family, *point.values()) for family, points in result["fronts"].items() for point in points
     ]
-    header = ("family", "estimated_area", "predicted_db", "description", "domain")
+    header: tuple[str, ...] = ("family", "estimated_area", "predicted_db", "description", "domain")
+    header += ("dsps",) * bool(options.fpga)
     best = {family: names[family] if family in designs else None for family in FAMILIES}
     files = study_files("search", {**result, "best": best}, [header, *rows], search_plot(result))
     files |= {names[family]: design_text(design) for family, design in designs.items()}
@@ -93,6 +116,7 @@ def search(options: Namespace) -> Answer:
             amount(f["estimated_area"]),
             amount(f.get("area")),
             *(amount(f.get("power_mw")) for _ in power_title),
+            *[f.get("dsps")] * bool(options.fpga),
             f.get("latency"),
             standing(f),
         )
@@ -105,8 +129,9 @@ def search(options: Namespace) -> Answer:
         "held out",
         "at most",
         "estimated area",
-        f"area ({library.area_unit})",
+        f"area ({result['area_unit']})",
         *power_title,
+        *["DSP blocks"] * bool(options.fpga),
         "latency",
         "",
     )
@@ -114,6 +139,7 @@ def search(options: Namespace) -> Answer:
     lines = [
         *table(titles, summary),
         result["verdict"],
+        *_fpga_notes(options, result),
         *([SHAPED_NOTE] if any(design.shapes_weights for design in designs.values()) else []),
         *(f"Wrote {path}" for path in [*paths.values(), options.output / "search.png"] if path),
     ]

@@ -1,6 +1,7 @@
 """From flags to the objects that several commands take."""
 
 from argparse import Namespace
+from pathlib import Path
 
 from varpoint.datafiles.channel_files import ChannelSource
 from varpoint.datafiles.sample_files import SampleSource
@@ -10,6 +11,7 @@ from varpoint.models.errors import InputError
 from varpoint.models.link.uplink import Qam
 from varpoint.studies.link.ber import usual_size
 from varpoint.studies.link.blocks import Link
+from varpoint.toolchain.output import check_signed_file
 
 
 def channel_source(options: Namespace, name: str | None = None) -> ChannelSource:
@@ -47,3 +49,11 @@ def thresholds_of(options: Namespace, design: MatrixDesign) -> Thresholds:
         if options.power_saving
         else NO_MUTING
     )
+
+
+def check_design_output(path: Path, force: bool) -> None:
+    if path.suffix.lower() != ".toml":
+        raise InputError(
+            f"-o {path}: the output is a design file; give it a name that ends in .toml"
+        )
+    check_signed_file(path, force)

@@ -35,7 +35,7 @@ def _hardware_commands(command: Command) -> None:
     generate.add_argument(
         "--testbench", action="store_true", help="add vectors and a SystemVerilog bench"
     )
-    shared.add_clock(generate, "for the SDC file")
+    shared.add_clock(generate, "for the SDC and XDC files")
 
     weights = command("weights", "weights:weights", "turn your W into the words to load")
     weights.add_argument("design", metavar="DESIGN", help=DESIGN_HELP)
@@ -214,7 +214,7 @@ def _link_commands(command: Command) -> None:
 
 
 def _silicon_commands(command: Command) -> None:
-    synth = command("synth", "silicon:synth", "area and critical path, with Yosys and ABC")
+    synth = command("synth", "silicon:synth", "area and critical path, or an FPGA's resources")
     power = command("power", "silicon:power", "power from gate-level switching activity")
     for parser in (synth, power):
         _add_designs(parser)
@@ -228,11 +228,13 @@ def _silicon_commands(command: Command) -> None:
     synth.add_argument(
         "--netlist", type=Path, metavar="DIR", help="write each netlist and its constraints here"
     )
+    shared.add_fpga(synth, routes=True)
     shared.add_force(synth)
 
     pipeline = command("pipeline", "silicon:pipeline", "place a core's registers for a clock")
     pipeline.add_argument("design", metavar="DESIGN", help=DESIGN_HELP)
     shared.add_library(pipeline)
+    shared.add_fpga(pipeline, routes=True)
     pipeline.add_argument(
         "-o",
         "--output",
@@ -268,6 +270,11 @@ def _silicon_commands(command: Command) -> None:
     )
     shared.add_link(search)
     shared.add_library(search)
+    shared.add_fpga(search, routes=False)
+    for key, what in (("dsps", "DSP blocks"), ("luts", "LUTs")):
+        search.add_argument(
+            f"--max-{key}", type=whole(0), metavar="N", help=f"with --fpga: at most so many {what}"
+        )
     shared.add_output(search, "search")
 
     report = command(
@@ -316,4 +323,10 @@ def command_parser() -> Parser:
 
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
-    return command_parser().parse_args(shared.join_numbers(arguments))
+    parser = command_parser()
+    options = parser.parse_args(shared.join_numbers(arguments))
+    if conflict := shared.fpga_conflict(options):
+        parser.error(conflict)
+    if getattr(options, "fpga", None) and options.handler.startswith("silicon:"):
+        options.handler = f"fpga:{options.handler.partition(':')[2]}"
+    return options

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from varpoint.cli.answer import Answer, table
-from varpoint.cli.inputs import channel_source, sample_source, thresholds_of
+from varpoint.cli.inputs import channel_source, check_design_output, sample_source, thresholds_of
 from varpoint.generator.design_file import design_text, load_design, load_matrix_design
 from varpoint.models.designs.design import Design
 from varpoint.models.errors import InputError
@@ -21,7 +21,6 @@ from varpoint.synth.map.netlist import GROUP_TITLES, GROUPS
 from varpoint.synth.timing_closure.search import pipeline_for
 from varpoint.toolchain.output import (
     check_folder,
-    check_signed_file,
     write_folder,
     write_signed_file,
 )
@@ -114,11 +113,7 @@ def synth(options: Namespace) -> Answer:
 
 def pipeline(options: Namespace) -> Answer:
     design, path, clock_ns = load_matrix_design(options.design), options.output, options.clock_ns
-    if path.suffix.lower() != ".toml":
-        raise InputError(
-            f"-o {path}: the output is a design file; give it a name that ends in .toml"
-        )
-    check_signed_file(path, options.force)
+    check_design_output(path, options.force)
     library = load_library(options.liberty, options.dont_use)
     found = pipeline_for(design, library, clock_ns)
     result, cuts = found.synthesis, found.design.pipeline.cuts

@@ -11,6 +11,7 @@ from varpoint.models.errors import ToolError
 from varpoint.toolchain.cache import tool_version
 from varpoint.toolchain.icarus import icarus_version
 from varpoint.toolchain.native import compiler
+from varpoint.toolchain.nextpnr import nextpnr_version
 from varpoint.toolchain.process import require
 from varpoint.toolchain.verilator import verilator_version
 from varpoint.toolchain.yosys import yosys_version
@@ -55,6 +56,7 @@ def examine() -> list[Finding]:
         ("Yosys", "prove, mutate, synth, power", False, yosys_version),
         ("Icarus", "sim --sim icarus", False, icarus_version),
         ("GTKWave", "viewing waves, FST traces", False, lambda: require("gtkwave", "gtkwave")),
+        ("nextpnr", "--route", False, nextpnr_version),
         ("Dask", "--scheduler", False, _package("distributed")),
     ]
     findings = []

@@ -11,9 +11,11 @@ from varpoint.generator.cores.operators import (
 )
 from varpoint.generator.module import Group, Module, module
 from varpoint.generator.plan import partial_products
+from varpoint.generator.plan.dsp_logic import DspLogic
 from varpoint.generator.plan.operand_word import operand_words
 from varpoint.generator.plan.registers import Clocking, Registers
 from varpoint.models.arith.carry_save import rows_by_level
+from varpoint.models.arith.dsp_plan import DSP_WIDTHS
 from varpoint.models.designs.cmac import Cmac, FloatCmac
 from varpoint.models.designs.datapath import Datapath
 from varpoint.models.designs.matrix import MatrixDesign
@@ -28,7 +30,7 @@ class ModuleList:
     def __init__(self, design: MatrixDesign, **context: object) -> None:
         self.design = design
         self.modules: list[Module] = []
-        absent = dict.fromkeys(("fxp2vp_y", "fxp2vp_w", "w_prepare"))
+        absent = dict.fromkeys(("fxp2vp_y", "fxp2vp_w", "y_prepare", "w_prepare"))
         self.context = {"d": design, "p": design.pipeline, "terms": design.terms} | absent | context
 
     def name(self, role: str) -> str:
@@ -99,6 +101,16 @@ def _add_multipliers(design: Datapath, rtl: ModuleList) -> None:
     has_rows = bool(inner or design.partial_products or cm.leaves_rows)
     is_plain = not (has_rows or design.recode_weights or pipeline.through("multiply"))
     rtl.context |= {"rm_cuts": inner, "vp_mul": None}
+    if cm.dsp:
+        rtl.add(
+            "rms",
+            "multipliers/dsp_rms",
+            "rm",
+            r=rtl.registers(inner, in_lane=True),
+            logic=DspLogic(cm.dsp, *operand_words(design)),
+            dsp_widths=DSP_WIDTHS[cm.dsp.family],
+        )
+        return
     if cm.shifts_each and is_plain:
         multiplier = Multiplier(name=rtl.name("vp_mul"), a=cm.y, b=cm.w)
         rtl.adopt("vp_mul", multiplier_modules(multiplier, design.name))
@@ -136,8 +148,9 @@ def _datapath(design: Datapath) -> ModuleList:
     if design.cspade:
         width = max(design.y.width, design.w.width)
         rtl.add("small", "converters/small", width=width, parts=design.parts)
-    if w != w.plain:
-        rtl.add("w_prepare", "converters/w_prepare")
+    for key, word in (("y", y), ("w", w)):
+        if word.is_prepared:
+            rtl.add(f"{key}_prepare", "converters/prepare", key=key, word=word)
     _add_multipliers(design, rtl)
     rtl.add_lane("multipliers/cm")
     return rtl

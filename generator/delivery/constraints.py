@@ -1,4 +1,4 @@
-"""A design's timing constraints, as SDC."""
+"""A design's timing constraints, as SDC and as XDC."""
 
 import math
 
@@ -20,18 +20,34 @@ def in_unit(time_ns: float, unit: str) -> float:
     return round(time_ns / UNITS_NS[unit], 9)
 
 
-def constraints(
-    design: Design, clock_ns: float, axi: AxiLayout | None = None, unit: str = "ns"
-) -> str:
+def _data_inputs(design: Design, axi: AxiLayout | None) -> list[str]:
     inputs = [port.name for port in design.inputs]
     if axi:
         inputs += [p.name for p in axi.ports if p.direction == "input" and p.name != CLOCK]
+    return list(dict.fromkeys(inputs))
+
+
+def constraints(
+    design: Design, clock_ns: float, axi: AxiLayout | None = None, unit: str = "ns"
+) -> str:
     return verilog_templates("generator").render(
         "constraints.sdc",
         d=design,
         axi=axi,
-        inputs=list(dict.fromkeys(inputs)),
+        inputs=_data_inputs(design, axi),
         unit=unit,
         period=in_unit(clock_ns, unit),
         io_share=defaults.IO_DELAY_SHARE,
+    )
+
+
+def vivado_constraints(design: Design, clock_ns: float, axi: AxiLayout | None) -> str:
+    """XDC takes hardly any Tcl, so the figures are written out."""
+    return verilog_templates("generator").render(
+        "constraints.xdc",
+        d=design,
+        axi=axi,
+        inputs=_data_inputs(design, axi),
+        period=in_unit(clock_ns, "ns"),
+        io_delay=in_unit(defaults.IO_DELAY_SHARE * clock_ns, "ns"),
     )

@@ -7,7 +7,7 @@ from typing import NotRequired, TypedDict
 
 from varpoint import defaults
 from varpoint.generator.delivery.axi import AxiLayout, wrapped_rtl, wrapper_name
-from varpoint.generator.delivery.constraints import constraints
+from varpoint.generator.delivery.constraints import constraints, vivado_constraints
 from varpoint.generator.delivery.timing_diagram import timing_diagram
 from varpoint.generator.delivery.worked_example import worked_example
 from varpoint.generator.design_file import design_text
@@ -94,6 +94,7 @@ def delivery_files(
         f"{design.name}.core": verilog_templates("generator").render("fusesoc.core", **context),
         f"{design.name}_yosys.tcl": verilog_templates("generator").render("yosys.tcl", **context),
         f"{design.name}.sdc": constraints(design, clock_ns, layout),
+        f"{design.name}.xdc": vivado_constraints(design, clock_ns, layout),
         "datasheet.md": verilog_templates("generator").render("datasheet.md", **context),
         MANIFEST: json.dumps(manifest_of(design, list(rtl), axi), indent=2) + "\n",
     }

@@ -1,12 +1,14 @@
 """How one entry of y or W, or one block of entries, is packed on its way to the multipliers."""
 
+import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from varpoint.generator.plan.syntax import bit_range, concat, literal
+from varpoint.generator.plan.syntax import bit_range, concat, literal, zero_extended
+from varpoint.models.arith.dsp_plan import Combination, field_width
 from varpoint.models.arith.multiplier_plan import recoding_offset
 from varpoint.models.arith.operand import Operand
 from varpoint.models.designs.datapath import Datapath
@@ -26,12 +28,14 @@ class ZeroField(NamedTuple):
 
 
 class StoredFactor(NamedTuple):
-    """What an RM multiplies by: a sum of the parts' significands, stored with an offset."""
+    """What an RM multiplies by: a sum of the parts' significands, stored with an offset. Packed
+    above the factor `below`, it is one less wherever that is negative."""
 
     suffix: str
     width: int
     signs: tuple[int, ...]
     offset: int
+    below: str | None = None
 
 
 class ConverterGroup(NamedTuple):
@@ -55,11 +59,17 @@ class OperandWord:
     suffixes: tuple[str, ...]
     three_multipliers: bool = False
     recoded: bool = False
+    # The fields of each operand that a unit of the parts gives to a DSP block.
+    dsp_operands: tuple[tuple[Combination, ...], ...] = ()
 
     @property
     def plain(self) -> "OperandWord":
         """The word as the converters give it."""
-        return replace(self, three_multipliers=False, recoded=False)
+        return replace(self, three_multipliers=False, recoded=False, dsp_operands=())
+
+    @property
+    def is_prepared(self) -> bool:
+        return self.factors != self.plain.factors or self.recoded
 
     @property
     def carry_bits(self) -> int:
@@ -70,8 +80,34 @@ class OperandWord:
     def index_bits(self) -> int:
         return self.operand.at_multiplier.index_bits
 
+    def dsp_factors(self, unit: int, fields: tuple[Combination, ...]) -> list[StoredFactor]:
+        """Those of one operand of a DSP block, from the low bits up."""
+        size, factors = len(fields[0]), list[StoredFactor]()
+        own = self.suffixes[unit * size : (unit + 1) * size]
+        for field in fields:
+            suffix, *more = (suffix for suffix, sign in zip(own, field, strict=True) if sign)
+            if more:
+                suffix = suffix.replace("_re", "_sum" if sum(field) else "_diff")
+            signs = dict(zip(own, field, strict=True))
+            factors.append(
+                StoredFactor(
+                    suffix,
+                    field_width(field, self.operand.at_multiplier.width, bool(factors)),
+                    tuple(signs.get(part, 0) for part in self.suffixes),
+                    0,
+                    factors[-1].suffix if factors else None,
+                )
+            )
+        return factors
+
     @cached_property
     def factors(self) -> list[StoredFactor]:
+        if self.dsp_operands:
+            units = range(len(self.suffixes) // len(self.dsp_operands[0][0]))
+            operands = itertools.product(units, self.dsp_operands)
+            found = {factor for operand in operands for factor in self.dsp_factors(*operand)}
+            # In the order of the parts, so that a word that needs no preparing is the plain one.
+            return sorted(found, key=lambda f: ([*map(abs, reversed(f.signs))], f.suffix))
         signs = dict(
             zip(self.suffixes, np.eye(len(self.suffixes), dtype=int).tolist(), strict=True)
         )
@@ -135,26 +171,36 @@ class OperandWord:
         """The signals of the fields whose names end so."""
         return {key + f.suffix: f.width for f in self.fields if f.suffix.endswith(ending)}
 
-    def formula(self, factor: StoredFactor) -> str:
-        """A stored factor, from the fields of a plain word called w."""
+    def formula(self, factor: StoredFactor, key: str) -> str:
+        """A stored factor, from the fields of a plain word called `key`."""
         width, source_width = factor.width + self.carry_bits, self.operand.at_multiplier.width
         terms = [
-            f"{'-' if sign < 0 else '+'} {bit_range(f'w{part}_m', source_width, width - 1, 0)}"
+            f"{'-' if sign < 0 else '+'} {bit_range(f'{key}{part}_m', source_width, width - 1, 0)}"
             for part, sign in zip(self.suffixes, factor.signs, strict=True)
             if sign
         ]
         if clamp := self.operand.clamp:
-            source = f"w{factor.suffix}_m"
+            source = f"{key}{factor.suffix}_m"
             terms = [
                 f"($signed({source}) > {width}'sd{clamp} ? {literal(width, clamp)} : {source})"
             ]
         offset = [f"+ {literal(width, factor.offset)}"] if factor.offset else []
+        if factor.below:
+            sign = self.widths("")[f"{factor.below}_m"] - 1
+            offset = [f"- {zero_extended(f'stored{factor.below}_m[{sign}]', 1, width)}"]
         return " ".join([*reversed(terms), *offset]).removeprefix("+ ")
+
+    def meaning(self, factor: StoredFactor, code: int, code_below: int) -> int:
+        """The significand that a stored code stands for, modulo the factor's width."""
+        borrow = code_below >> self.widths("")[f"{factor.below}_m"] - 1 if factor.below else 0
+        return (code - factor.offset + borrow) * (-1 if sum(factor.signs) < 0 else 1)
 
     def field_values(self, raw: Ints) -> dict[str, int]:
         """What the model puts in each field, for one block's raw entries x parts."""
         significands, indices = (values.ravel() for values in self.operand.convert(raw))
         values = {f"{f.suffix}_m": int(significands @ f.signs) + f.offset for f in self.factors}
+        for factor in (factor for factor in self.factors if factor.below):
+            values[f"{factor.suffix}_m"] -= values[f"{factor.below}_m"] < 0
         values |= {
             f"{part}_idx": int(index) for part, index in zip(self.suffixes, indices, strict=True)
         }
@@ -164,6 +210,9 @@ class OperandWord:
 def operand_words(design: Datapath) -> tuple[OperandWord, OperandWord]:
     """The words of y and of W."""
     y, w = design.y_operand, design.w_operand
-    return OperandWord(y, design.cm.suffixes), OperandWord(
-        w, design.cm.suffixes, design.three_multipliers, design.recode_weights
+    cm = design.cm
+    products = cm.dsp.form.products if cm.dsp else ()
+    y_operands, w_operands = tuple(p.y for p in products), tuple(p.w for p in products)
+    return OperandWord(y, cm.suffixes, dsp_operands=y_operands), OperandWord(
+        w, cm.suffixes, design.three_multipliers, design.recode_weights, w_operands
     )

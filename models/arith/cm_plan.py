@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 from varpoint.models.arith.carry_save import Reduction, reduce_plan
+from varpoint.models.arith.dsp_plan import DspPlan, Family, dsp_plan
 from varpoint.models.arith.multiplier_plan import MultiplierPlan, RowStyle
 from varpoint.models.arith.shifter import Shifter, shifter_plan
 from varpoint.models.arith.terms import Terms
@@ -24,6 +25,9 @@ class CmPlan:
     fused_products: bool
     truncated: int
     open_width: int | None
+    packing: Family | None = None
+    # Entries that are muted one by one cannot share an operand.
+    mutes_entries: bool = False
 
     @property
     def is_complex(self) -> bool:
@@ -54,7 +58,18 @@ class CmPlan:
     @property
     def is_fused(self) -> bool:
         """One module holds all its multipliers."""
-        return self.fused_products or self.leaves_rows
+        return (
+            self.fused_products or self.leaves_rows or bool(self.packing and not self.shifts_each)
+        )
+
+    @cached_property
+    def dsp(self) -> DspPlan | None:
+        if not self.packing:
+            return None
+        widths = (self.y.width, self.w.width)
+        return dsp_plan(
+            self.packing, widths, self.entries, self.shifts_each, not self.mutes_entries
+        )
 
     @property
     def combines(self) -> bool:

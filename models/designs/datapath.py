@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Literal, Self
 
 from varpoint.models.arith.cm_plan import CmPlan, cm_plan
+from varpoint.models.arith.dsp_plan import Family
 from varpoint.models.arith.entries import Thresholds, block_suffixes
 from varpoint.models.arith.multiplier_plan import RowStyle, greatest_clamped
 from varpoint.models.arith.operand import Operand
@@ -13,7 +14,12 @@ from varpoint.models.arith.products import Products
 from varpoint.models.arith.terms import Terms
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.pipeline import Step
-from varpoint.models.designs.steps import converter_steps, multiplier_steps, shifter_steps
+from varpoint.models.designs.steps import (
+    converter_steps,
+    dsp_steps,
+    multiplier_steps,
+    shifter_steps,
+)
 from varpoint.models.errors import InputError
 from varpoint.models.formats import FXP, VP
 from varpoint.models.formats.base import NumberFormat
@@ -31,6 +37,7 @@ from varpoint.models.formats.integers import (
 # An unsigned threshold of this width still fits an int64.
 MAX_INPUT_WIDTH = 63
 CM_OPTIONS = ("three_multipliers", "recode_weights", "fused_products")
+KEYS_OF_LOGIC_MULTIPLIERS = (*CM_OPTIONS, "truncated_bits", "clamp_weights", "partial_products")
 FEWEST_RECODED_BITS, CLAMPED_VP_BITS = 3, 4
 ROUNDING_TO_ODD = (
     "To round to odd, drop the low bits of the two's complement number, and set the lowest bit "
@@ -77,6 +84,7 @@ class Datapath(MatrixDesign):
     fused_products: bool = False
     partial_products: Literal["array", "booth"] | None = None
     carry_save: Literal["sums", "products"] | None = None
+    packing: Family | None = None
 
     def check(self) -> None:
         for key, port, vp in (("y", self.y, self.y_vp), ("w", self.w, self.w_vp)):
@@ -88,6 +96,7 @@ class Datapath(MatrixDesign):
             raise InputError(f"{key}: applies to VP operands; give y_vp or w_vp")
         if self.shared_exponent and not self.complex:
             raise InputError("shared_exponent = true: applies to complex designs")
+        self._check_packing()
         operands = (self.y_operand.at_multiplier, self.w_operand.at_multiplier)
         has_own_indices = any(vp.index_bits for vp in operands) and not self.shared_exponent
         for key in ("three_multipliers", "fused_products"):
@@ -119,6 +128,15 @@ class Datapath(MatrixDesign):
             raise InputError(
                 "carry_save = 'products': applies to an mvm whose products are neither rounded nor "
                 "shifted after their last addition; use 'sums'"
+            )
+
+    def _check_packing(self) -> None:
+        in_logic = {key: getattr(self, key) for key in KEYS_OF_LOGIC_MULTIPLIERS}
+        in_logic["carry_save = 'products'"] = self.carry_save == "products"
+        if self.packing and (keys := [key for key, is_set in in_logic.items() if is_set]):
+            raise InputError(
+                f"packing = '{self.packing}': it chooses the form of the multipliers itself; leave "
+                f"out {' and '.join(keys)}"
             )
 
     def _check_merged_products(self, parts_have_own_indices: bool) -> None:
@@ -291,6 +309,8 @@ class Datapath(MatrixDesign):
             fused_products=self.fused_products or self.merges_products,
             truncated=self.truncated,
             open_width=self.sum_format.width if self.carry_save == "products" else None,
+            packing=self.packing,
+            mutes_entries=self.zeroes_muted and bool(self.packing),
         )
 
     @property
@@ -300,12 +320,16 @@ class Datapath(MatrixDesign):
     @property
     def converter_steps(self) -> Iterator[Step]:
         prepares = bool(self.w_vp) and (self.three_multipliers or self.recode_weights)
+        prepares |= self.uses_vp and bool(self.packing)
         return converter_steps(self.uses_vp or self.cspade, self.rounding == "nearest", prepares)
 
     @property
     def cm_steps(self) -> list[Step]:
         cm = self.cm
-        steps = [*multiplier_steps(self.three_multipliers, cm.levels, cm.added_width)]
+        if cm.dsp:
+            steps = dsp_steps(cm.dsp)
+        else:
+            steps = [*multiplier_steps(self.three_multipliers, cm.levels, cm.added_width)]
         if cm.shifts_each:
             steps += shifter_steps(len(cm.shifter.stages))
         if cm.combines:
@@ -317,11 +341,16 @@ class Datapath(MatrixDesign):
     @property
     def structures(self) -> list[Self]:
         forms = (None, "sums", "products") if self.can_leave_products_open else (None, "sums")
-        styles = (None,) if self.recode_weights else (None, "booth")
+        styles = (None,) if self.recode_weights or self.packing else (None, "booth")
         choices: list[dict[str, Any]] = [
             {"carry_save": form, "partial_products": style} for form in forms for style in styles
         ]
         return [replace(self, cuts=None, **keys) for keys in choices]
+
+    def packed_for(self, family: Family) -> Self:
+        """With the same results, unless it truncates or clamps."""
+        usual = {key: getattr(Datapath, key) for key in KEYS_OF_LOGIC_MULTIPLIERS}
+        return self.changed(packing=family, carry_save=None, **usual)
 
     @cached_property
     def arithmetic(self) -> Products:

@@ -227,7 +227,7 @@ class Mvm(Datapath):
     @property
     def can_leave_products_open(self) -> bool:
         shifts_last = self.real_product.index_bits and (self.shared_exponent or not self.complex)
-        return not (self.rounds_products or shifts_last)
+        return not (self.rounds_products or shifts_last or self.packing)
 
     @property
     def fast_structures(self) -> list[Self]:

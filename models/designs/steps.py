@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
+from varpoint.models.arith.dsp_plan import DspPlan
 from varpoint.models.designs.pipeline import Register, Step
 
 # A shorter adder gains too little from a register in its middle.
@@ -40,6 +41,23 @@ def multiplier_steps(pre_adds: bool, levels: int, added_width: int | None) -> It
     yield from compressor_steps("multiply", levels)
     if added_width:
         yield from adder_steps("multiply", added_width, "optional")
+
+
+def dsp_steps(plan: DspPlan) -> list[Step]:
+    steps = [
+        Step("multiply.operands", "brings the operands to the DSP blocks"),
+        Step("multiply.dsp", "multiplies in the DSP blocks", "usually"),
+        *(
+            Step(f"multiply.packed_sum{level + 1}", "one level of the sum of packed products")
+            for level in range(plan.packed_levels)
+        ),
+        Step("multiply.unpack", "takes the fields apart, and combines them"),
+        *(
+            Step(f"multiply.sum{level + 1}", "one level of the block's sum")
+            for level in range(plan.unpacked_levels)
+        ),
+    ]
+    return [*steps[:-1], steps[-1]._replace(name="multiply")]
 
 
 def shifter_steps(levels: int) -> Iterator[Step]:

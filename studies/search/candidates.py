@@ -1,14 +1,15 @@
 """Whole designs, ranked by the cost model and by the error that the histograms predict."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from varpoint.models.designs.datapath import CM_OPTIONS, least_fraction
+from varpoint.models.designs.datapath import least_fraction
 from varpoint.models.designs.mvm import Mvm
 from varpoint.models.errors import InputError
 from varpoint.models.formats import FXP
@@ -20,14 +21,10 @@ from varpoint.studies.search.operand_search import (
     Choice,
     port_gain,
 )
+from varpoint.studies.search.pricing import Pricing
 from varpoint.studies.search.problems import Problem, WeighedData
+from varpoint.studies.search.records import FAMILIES
 from varpoint.studies.workers import Workers
-from varpoint.synth.analysis.cost_model import (
-    Prices,
-    adder_levels_for,
-    estimate_area,
-    with_likely_cuts,
-)
 
 PRODUCTS_FOR_CUTS = 1 << 15
 # Cutting products saves some designs more than others, so those this near a front stay in.
@@ -59,10 +56,12 @@ def front(candidates: Sequence[Candidate], slack: float = 1.0) -> list[Candidate
 
 class _Builder:
     def __init__(
-        self, problem: Problem, data_sets: Sequence[WeighedData], prices: Prices, clock_ns: float
+        self, problem: Problem, data_sets: Sequence[WeighedData], pricing: Pricing
     ) -> None:
-        self.problem, self.prices, self.clock_ns = problem, prices, clock_ns
+        self.problem, self.pricing = problem, pricing
         self.keys = problem.design_keys
+        if pricing.is_for_fpga:
+            self.keys["cspade"] = False
         self.dot_products = [self._draw(data_set) for data_set in data_sets]
         self._front: list[Candidate] = []
         self._raws: dict[tuple[int, str, int, float], Ints] = {}
@@ -90,11 +89,11 @@ class _Builder:
             )
         return self._raws[known]
 
-    def uncut(self, y: Choice, w: Choice, block: int) -> Mvm | None:
-        """The design of these two operands, if they go together."""
+    def uncut(self, y: Choice, w: Choice, block: int) -> list[Mvm]:
+        """The designs of these two operands, if they go together."""
         options = {(c.operand.rounding, c.operand.shared) for c in (y, w) if c.operand.vp}
         if len(options) > 1 or (y.shares + w.shares).max() > SHARES[1]:
-            return None
+            return []
         rounding, shared = options.pop() if options else ("floor", False)
         with suppress(InputError):  # sums past 64 bits
             name = "best_vp" if y.operand.vp or w.operand.vp else "best_fxp"
@@ -113,29 +112,17 @@ class _Builder:
                 muting="zero" if self.keys.get("cspade") else None,
                 **self.keys,
             )
-            return with_likely_cuts(design, self.prices, self.clock_ns)
-        return None
+            return list(self.pricing.forms(design))
+        return []
 
     def _priced(self, design: Mvm, share: float) -> Candidate:
-        return Candidate(design, estimate_area(design, self.prices), share)
+        return Candidate(design, self.pricing.size(design), share)
 
     def _is_beaten(self, area: float, share: float) -> bool:
         return any(c.share <= share and NEAR_BEST * c.area <= area for c in self._front)
 
-    def _builds(self, design: Mvm, truncated: int) -> Iterator[Mvm]:
-        """With each set of the options that change no result, of those that apply."""
-        levels = adder_levels_for(design, self.prices, self.clock_ns)
-        for switches in itertools.product((False, True), repeat=len(CM_OPTIONS)):
-            options: dict[str, Any] = dict(zip(CM_OPTIONS, switches, strict=True))
-            if (truncated or design.merges_products) and options["fused_products"]:
-                continue  # it is fused in any case
-            with suppress(InputError):
-                yield replace(
-                    design, adder_levels=levels, truncated_bits=truncated or None, **options
-                )
-
     def _built_best(self, design: Mvm, truncated: int, share: float) -> Candidate | None:
-        builds = (self._priced(built, share) for built in self._builds(design, truncated))
+        builds = (self._priced(built, share) for built in self.pricing.builds(design, truncated))
         return min(builds, key=lambda candidate: candidate.area, default=None)
 
     def typical(self, design: Mvm, share: float) -> Candidate:
@@ -201,19 +188,21 @@ class _Builder:
 
 
 def ranked_candidates(
-    problem: Problem, prices: Prices, clock_ns: float, workers: Workers, may_clip: bool = True
+    problem: Problem, pricing: Pricing, workers: Workers, may_clip: bool = True
 ) -> dict[str, list[Candidate]]:
-    """For "vp" and for "fxp": the designs near the front, by rising area."""
+    """For "vp" and for "fxp": the designs near the front of each tier, by rising size."""
     data_sets = problem.data_sets(workers)
-    choices = Choices(problem, data_sets, workers, may_clip)
-    builder = _Builder(problem, data_sets, prices, clock_ns)
-    families: dict[str, dict[Candidate, tuple[Mvm, Choice, Choice]]] = {"vp": {}, "fxp": {}}
+    choices = Choices(problem, data_sets, workers, may_clip, keeps_unclamped=pricing.is_for_fpga)
+    builder = _Builder(problem, data_sets, pricing)
+    pools = defaultdict[tuple[str, int], dict[Candidate, tuple[Mvm, Choice, Choice]]](dict)
     for block in (n for n in BLOCKS if problem.design_keys["antennas"] % n == 0):
         for y, w in itertools.product(choices.of("y", block), choices.of("w", block)):
-            if design := builder.uncut(y, w, block):
+            for design in builder.uncut(y, w, block):
                 first = builder.typical(design, float((y.shares + w.shares).max()))
-                families["vp" if design.uses_vp else "fxp"][first] = design, y, w
-    return {
-        family: builder.near_front(found[first] for first in front(list(found), NEAR_FRONT))
-        for family, found in families.items()
-    }
+                family = "vp" if design.uses_vp else "fxp"
+                pools[family, pricing.tier(design)][first] = design, y, w
+    ranked: dict[str, list[Candidate]] = {family: [] for family in FAMILIES}
+    for family, tier in sorted(pools):
+        found = pools[family, tier]
+        ranked[family] += builder.near_front(found[c] for c in front(list(found), NEAR_FRONT))
+    return ranked

@@ -20,7 +20,7 @@ from varpoint.studies.search.shaped_search import Trials, shaped_choices
 from varpoint.studies.workers import Workers
 
 
-def _promising(choices: Sequence[Choice]) -> list[Choice]:
+def _promising(choices: Sequence[Choice], keeps_unclamped: bool) -> list[Choice]:
     """Without those that another of their style beats in error and in every measure of size."""
 
     def size(choice: Choice) -> tuple[int, ...]:
@@ -37,6 +37,8 @@ def _promising(choices: Sequence[Choice]) -> list[Choice]:
             other.operand.rounding,
             other.operand.shared,
         )
+        if keeps_unclamped and one.operand.clamp and not other.operand.clamp:
+            return False
         no_larger = all(a <= b for a, b in zip(size(one), size(other), strict=True))
         return same_style and no_larger and one.shares.max() < other.shares.max() + SHARES[0] / 2
 
@@ -52,8 +54,14 @@ class Choices:
     all the data."""
 
     def __init__(
-        self, problem: Problem, data_sets: Sequence[WeighedData], workers: Workers, may_clip: bool
+        self,
+        problem: Problem,
+        data_sets: Sequence[WeighedData],
+        workers: Workers,
+        may_clip: bool,
+        keeps_unclamped: bool,
     ) -> None:
+        self.keeps_unclamped = keeps_unclamped
         self.problem, self.data_sets, self.workers = problem, data_sets, workers
         peaks = (0.0, 0.0) if may_clip else problem.peaks or (0.0, 0.0)
         self.least_reach = dict(zip("yw", peaks, strict=True))
@@ -77,5 +85,6 @@ class Choices:
             top = top_bits(self._signal(key, 1).peak, self.problem.scales_w)
             choices += shaped_choices(Trials(shaping, top, block), self.workers)
         return _promising(
-            distinct([c for c in choices if reach(c.operand) >= self.least_reach[key]])
+            distinct([c for c in choices if reach(c.operand) >= self.least_reach[key]]),
+            self.keeps_unclamped,
         )

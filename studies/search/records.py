@@ -4,6 +4,7 @@ from typing import Literal, NotRequired, TypeAlias, TypedDict
 
 FAMILIES = {"vp": "VP", "fxp": "fixed point"}
 Objective: TypeAlias = Literal["area", "power"]
+Standing: TypeAlias = Literal["best", "ok", "misses the clock", "over a limit", "over budget"]
 
 
 class HeldOut(TypedDict):
@@ -36,6 +37,13 @@ class Finalist(TypedDict):
     cost_model_error: NotRequired[float]
     power_mw: NotRequired[float]
     rtl_results_checked: NotRequired[int]
+    # On an FPGA, where an area is a number of LUTs.
+    luts: NotRequired[int]
+    memory_luts: NotRequired[int]
+    flip_flops: NotRequired[int]
+    dsps: NotRequired[int]
+    brams: NotRequired[int]
+    within_limits: NotRequired[bool]
 
 
 class FrontPoint(TypedDict):
@@ -43,6 +51,7 @@ class FrontPoint(TypedDict):
     predicted_db: float
     description: str
     domain: str
+    dsps: NotRequired[int]
 
 
 class SearchResult(TypedDict):
@@ -52,7 +61,8 @@ class SearchResult(TypedDict):
     area_unit: str
     clock_ns: float
     verdict: str
-    minimize: Objective
+    minimize: Objective | Literal["dsps"]
+    best_dsps: NotRequired[dict[str, int | None]]
     best_power_mw: dict[str, float | None]
     best_area: dict[str, float | None]
     finalists: dict[str, list[Finalist]]
@@ -63,9 +73,11 @@ def cost_of(finalist: Finalist, objective: Objective) -> float:
     return finalist["area"] if objective == "area" else finalist["power_mw"]
 
 
-def standing(finalist: Finalist) -> Literal["best", "ok", "misses the clock", "over budget"]:
+def standing(finalist: Finalist) -> Standing:
     if not finalist["meets_budget"]:
         return "over budget"
     if not finalist["meets_clock"]:
         return "misses the clock"
+    if not finalist.get("within_limits", True):
+        return "over a limit"
     return "best" if "rtl_results_checked" in finalist else "ok"

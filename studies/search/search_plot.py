@@ -1,14 +1,18 @@
 """Both families' fronts of area against error, with the finalists."""
 
+import itertools
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from varpoint.studies.plots import COLOURS, new_figure, plain
 from varpoint.studies.search.records import FAMILIES, SearchResult, standing
 
+LINE_STYLES = ("-", "--", "-.", ":")
 MARKS = {
     ("best", "ok"): ("o", "confirmed, synthesized"),
     ("misses the clock",): ("^", "accurate enough, but misses the clock"),
+    ("over a limit",): ("v", "accurate enough, but over a limit"),
     ("over budget",): ("x", "over budget on held-out data"),
 }
 
@@ -16,12 +20,13 @@ MARKS = {
 def search_plot(result: SearchResult) -> Figure:
     figure, (axes,) = new_figure(width=7.2)
     for (family, name), colour in zip(FAMILIES.items(), COLOURS, strict=False):
-        points = result["fronts"][family]
-        predicted = (
-            [point["predicted_db"] for point in points],
-            [point["estimated_area"] for point in points],
-        )
-        axes.plot(*predicted, drawstyle="steps-pre", color=colour, label=f"{name}: estimated front")
+        fronts = itertools.groupby(result["fronts"][family], lambda point: point.get("dsps"))
+        for (dsps, points), style in zip(fronts, itertools.cycle(LINE_STYLES)):
+            predicted = zip(
+                *((p["predicted_db"], p["estimated_area"]) for p in points), strict=True
+            )
+            label = f"{name}: estimated front{'' if dsps is None else f', {dsps} DSP blocks'}"
+            axes.plot(*predicted, style, drawstyle="steps-pre", color=colour, label=label)
         for standings, (marker, label) in MARKS.items():
             tried = [
                 (f["measured_db"], f["upper_db"], f.get("area", f["estimated_area"]))

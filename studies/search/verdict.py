@@ -7,7 +7,7 @@ from varpoint.studies.search.operand_search import WIDEST_PORT
 from varpoint.studies.search.records import FAMILIES, Finalist, Objective, standing
 
 
-def _why_none(family: str, finalists: Sequence[Finalist], clock_ns: float, budget: float) -> str:
+def why_none(family: str, finalists: Sequence[Finalist], clock_ns: float, budget: float) -> str:
     if late := [finalist for finalist in finalists if standing(finalist) == "misses the clock"]:
         fastest = min(late, key=lambda finalist: finalist["fastest_clock_ns"])
         return (
@@ -51,7 +51,7 @@ def verdict(
     objective: Objective = "area",
 ) -> str:
     """`costs` holds the best of each family that has one."""
-    if causes := [_why_none(f, finalists[f], clock_ns, budget) for f in FAMILIES if f not in costs]:
+    if causes := [why_none(f, finalists[f], clock_ns, budget) for f in FAMILIES if f not in costs]:
         is_late = any(
             standing(f) == "misses the clock" for tried in finalists.values() for f in tried
         )

@@ -117,12 +117,19 @@ class View:
     ) -> Iterator[Signal]:
         vp = word.operand.at_multiplier
         fields = {field.suffix: bits._replace(lsb=bits.lsb + field.lsb) for field in word.fields}
+        stored = {
+            f.suffix: self._codes(fields[f"{f.suffix}_m"], f.width + word.carry_bits)
+            for f in word.factors
+        }
         for factor in word.factors:
             index = self._index(
                 fields.get(f"{factor.suffix}_idx") or fields.get("_idx") or bits, vp
             )
-            stored = self._codes(fields[f"{factor.suffix}_m"], factor.width + word.carry_bits)
-            m = [None if code is None else code - factor.offset for code in stored]
+            below = stored[factor.below] if factor.below else [0] * len(self.window)
+            m = [
+                None if code is None or lower is None else word.meaning(factor, code, lower)
+                for code, lower in zip(stored[factor.suffix], below, strict=True)
+            ]
             yield from _vp_signals(
                 groups, name + factor.suffix, VP(factor.width, vp.exponents), m, index
             )

@@ -6,14 +6,17 @@ from typing import Any, TypeAlias
 
 from varpoint.generator.cores.arrays import converter_cuts, converters_of, shifter_of
 from varpoint.generator.kinds import rtl_of
+from varpoint.generator.plan.dsp_logic import DspLogic, packed_operand
 from varpoint.generator.plan.operand_word import operand_words
 from varpoint.generator.plan.registers import Registers
 from varpoint.generator.plan.syntax import verilog_templates, with_parts
+from varpoint.models.arith.dsp_plan import DspPlan
 from varpoint.models.designs.cmac import Cmac, FloatCmac
 from varpoint.models.designs.datapath import Datapath
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.mvm import Mvm
 from varpoint.models.designs.operators import FloatUnit, Fxp2Vp, Multiplier, Operator, Vp2Fxp
+from varpoint.models.designs.steps import dsp_steps
 from varpoint.models.designs.streams import Port
 from varpoint.models.formats.fixed import FXP
 from varpoint.models.formats.variable import VP
@@ -112,6 +115,33 @@ def _products(design: Datapath) -> tuple[dict[str, int], int]:
     return dict.fromkeys(terms, width), pipeline.end("multiply")
 
 
+def _packed_goals(
+    design: Datapath, plan: DspPlan, subject: str, sources: Sources
+) -> Iterator[Goal]:
+    """Each link starts from any values of the signals at which the one before ends."""
+    (y, w), pipeline = operand_words(design), design.pipeline
+    logic, steps = DspLogic(plan, y, w), [step.name for step in dsp_steps(plan)]
+    groups = range(len(plan.groups))
+    totals = [logic.packed_sum(product, n)[0] for product in plan.form.products for n in groups]
+    unpacking = len(steps) - plan.unpacked_levels - 1
+    links = [("products", unpacking - 1, []), ("fields", unpacking, totals)]
+    if plan.unpacked_levels:
+        links.append(("groups", -1, [n for r in plan.results for n in logic.unpacked_sum(r)]))
+    context = {"d": design, "y": y, "w": w, "L": len(pipeline.in_cm), "logic": logic}
+    start = 0
+    for link, step, free in links:
+        clock = pipeline.end(steps[step]) - pipeline.due("operands")
+        text = _properties(
+            "packed",
+            link=link,
+            clocks_before=clock - start,
+            packed_operand=packed_operand,
+            **context,
+        )
+        yield Goal(subject, sources, text, clock, free_wires=tuple(f"dut.u_rms.{n}" for n in free))
+        start = clock
+
+
 def _cm_goals(design: Datapath, sources: Sources) -> Iterator[Goal]:
     """First the multipliers, by algebra; then what the CM makes of any products, by SAT."""
     (y, w), pipeline = operand_words(design), design.pipeline
@@ -120,7 +150,10 @@ def _cm_goals(design: Datapath, sources: Sources) -> Iterator[Goal]:
     products, stage = ({}, 0) if design.cm.leaves_rows else _products(design)
     clock = stage - pipeline.due("operands") if products else last
     context = {"d": design, "y": y, "w": w, "products": products, "multiplied": clock, "L": last}
-    yield Goal(subject, sources, _properties("cm", of_multipliers=True, **context), clock)
+    if design.cm.dsp:
+        yield from _packed_goals(design, design.cm.dsp, subject, sources)
+    else:
+        yield Goal(subject, sources, _properties("cm", of_multipliers=True, **context), clock)
     if products:
         text, free = (
             _properties("cm", of_multipliers=False, **context),

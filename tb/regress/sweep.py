@@ -8,6 +8,7 @@ import numpy as np
 
 from varpoint.generator.kinds import rtl_of
 from varpoint.generator.plan.syntax import verilog_templates
+from varpoint.models.arith.dsp_plan import DSP_WIDTHS
 from varpoint.models.designs.cmac import Cmac, FloatCmac
 from varpoint.models.designs.datapath import FEWEST_RECODED_BITS, Datapath, can_clamp
 from varpoint.models.designs.matrix import MatrixDesign
@@ -19,7 +20,7 @@ from varpoint.models.link.channels import rng_for
 from varpoint.tb.stimuli.operators import counting, input_bits
 
 COUNTER_BITS = 11
-CUT_STREAM, LEAN_STREAM, RECEIVER_STREAM = 1, 2, 3
+CUT_STREAM, LEAN_STREAM, RECEIVER_STREAM, PACKED_STREAM = 1, 2, 3, 4
 SIZES = (1, 3, 5, 12, 2, 4)
 LARGEST_BLOCK = 4
 BANK_SIZES = (1, 2, 3, 4, 5, 12)
@@ -191,6 +192,20 @@ def with_receiver_keys(core: Mvm, rng: np.random.Generator) -> Mvm:
     exact, width = core.scaler.exact, int(rng.integers(2, 13))
     output = FXP(width, exact.fraction - int(rng.integers(-1, exact.width)))
     return core.changed(output=output if chance() else None)
+
+
+def random_packed_core(number: int, seed: int) -> MatrixDesign:
+    """Widths from those that share one DSP block to those that fill several."""
+    rng = rng_for(seed, number, PACKED_STREAM)
+    core = random_core(number, seed)
+    exact, keys = replace(core, product_fraction=None, sum_fraction=None), dict[str, Any]()
+    if not _is_array(number) and number % 3:
+        block = int(rng.integers(1, 7))
+        keys |= {"block": block, "antennas": block * int(rng.integers(1, 3)), "muting": None}
+        keys["shared_exponent"] = core.complex and core.uses_vp
+    family = list(DSP_WIDTHS)[int(rng.integers(len(DSP_WIDTHS)))]
+    core = replace(exact.packed_for(family), name=f"packed{number}", **keys)
+    return with_random_cuts(core, rng)
 
 
 def random_receiver_core(number: int, seed: int) -> MatrixDesign:

@@ -12,16 +12,20 @@ from varpoint.models.link.channels import StoredChannels
 from varpoint.models.link.samples import Samples
 from varpoint.studies.link.blocks import Link
 from varpoint.studies.search.candidates import Candidate, ranked_candidates
+from varpoint.studies.search.finalists import Shortlist
 from varpoint.studies.search.operand_search import best_lists
+from varpoint.studies.search.pricing import CellPricing
 from varpoint.studies.search.problems import LinkProblem
+from varpoint.studies.search.records import FAMILIES
 from varpoint.studies.search.sample_problem import SampleProblem
-from varpoint.studies.search.search import FAMILIES, Search
 from varpoint.studies.search.splitting import Split
 from varpoint.studies.search.verdict import verdict
 from varpoint.studies.workers import Workers
 from varpoint.synth.analysis.area import synthesize
 from varpoint.synth.analysis.cost_model import Prices
 from varpoint.synth.liberty.library_files import load_library
+
+GENERIC_CELLS = CellPricing(Prices.of(load_library()), 25.0)
 
 
 @pytest.mark.parametrize("length", [1, 2, 4])
@@ -120,7 +124,7 @@ def test_only_a_close_call_gets_more_noise():
 
 def test_a_wide_miss_does_not_skip_a_design_that_passes():
     problem = LinkProblem([Link(ChannelSource("nlos").open(8, 2), 20, 5)], 1.0, 1e-2, "antenna")
-    search, uppers = Search(problem, None, 25.0, None), {100: 2.7, 103: 0.9, 110: 0.7}
+    search, uppers = Shortlist(problem, None, None), {100: 2.7, 103: 0.9, 110: 0.7}
     search._confirm = lambda c: {
         "area": c.area,
         "upper_db": uppers[c.area],
@@ -140,7 +144,8 @@ def nmse_db(design, w, x):
 def confirmed(w, x, budget=-30, may_shape=False, families=("fxp",)):
     """The finalists of each family that meet the budget."""
     problem = SampleProblem(Samples(w[None], x[None]), budget, "samples", may_shape=may_shape)
-    finalists = Search(problem, load_library(), 25.0, Workers()).finalists(families)
+    shortlist = Shortlist(problem, GENERIC_CELLS, Workers())
+    finalists = {family: shortlist.finalists(family) for family in families}
     return {family: [f for f in tried if f["meets_budget"]] for family, tried in finalists.items()}
 
 
@@ -212,7 +217,7 @@ def test_says_why_nothing_meets_the_budget(cli):
 def test_predicted_loss_is_within_a_factor_of_two():
     link = Link(ChannelSource("nlos").open(16, 2), 1024, 100)
     problem = LinkProblem([link], 0.3, 1e-2, "beamspace")
-    for members in ranked_candidates(problem, Prices.of(load_library()), 25.0, Workers()).values():
+    for members in ranked_candidates(problem, GENERIC_CELLS, Workers()).values():
         chosen = next(candidate for candidate in members if candidate.share <= 1)
         (measured,) = problem.measure(chosen.design, Workers())
         assert 0.5 < measured["value_db"] / problem.in_db(chosen.share) < 2

@@ -1,0 +1,128 @@
+"""The search on an FPGA: the fewest DSP blocks, then the fewest LUTs, within limits on each."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from varpoint.generator.design_file import design_text
+from varpoint.models.arith.dsp_plan import Family
+from varpoint.models.designs.mvm import Mvm
+from varpoint.studies.search.finalists import Shortlist, mvm_of
+from varpoint.studies.search.pricing import FpgaPricing
+from varpoint.studies.search.problems import Problem
+from varpoint.studies.search.records import FAMILIES, Finalist, FrontPoint, SearchResult, standing
+from varpoint.studies.search.search import front_points, simulated_best
+from varpoint.studies.search.verdict import why_none
+from varpoint.studies.workers import Workers
+from varpoint.synth.fpga.cutting import cut_for
+from varpoint.synth.fpga.families import FPGAS
+from varpoint.synth.fpga.mapping import all_luts, usage_of
+from varpoint.toolchain.parallel import in_parallel
+
+
+def _cost(finalist: Finalist) -> tuple[int, float]:
+    return finalist["dsps"], finalist["area"]
+
+
+def _takes(finalist: Finalist) -> str:
+    return f"{finalist['dsps']:,} DSP blocks and {finalist['area']:,.0f} LUTs"
+
+
+@dataclass
+class FpgaSearch:
+    """`problems` differ only in their domain."""
+
+    problems: Sequence[Problem]
+    family: Family
+    clock_ns: float
+    workers: Workers
+    most_dsps: float = math.inf
+    most_luts: float = math.inf
+
+    @property
+    def _shortlists(self) -> list[Shortlist]:
+        return [Shortlist(each, FpgaPricing(self.family), self.workers) for each in self.problems]
+
+    def _tiers(self, family: str) -> list[int]:
+        pricing = FpgaPricing(self.family)
+        candidates = (c for each in self._shortlists for c in each.candidates()[family])
+        return sorted({pricing.tier(c.design) for c in candidates if c.share <= 1})
+
+    def _synthesize(self, finalist: Finalist) -> None:
+        cut = cut_for(mvm_of(finalist["design"]), self.family, self.clock_ns)
+        usage = usage_of(cut.design, self.family)
+        luts = all_luts(usage)
+        finalist |= {
+            "design": design_text(cut.design),
+            "area": luts,
+            "luts": usage["luts"],
+            "memory_luts": usage["memory_luts"],
+            "flip_flops": usage["flip_flops"],
+            "dsps": usage["dsps"],
+            "brams": usage["brams"],
+            "within_limits": usage["dsps"] <= self.most_dsps and luts <= self.most_luts,
+            "latency": usage["latency"],
+            "critical_path_ns": cut.period_ns,
+            "fastest_clock_ns": cut.period_ns,
+            "limiting_path": cut.slowest_stage,
+            "meets_clock": cut.period_ns <= self.clock_ns,
+            "cost_model_error": finalist["estimated_area"] / max(luts, 1) - 1,
+        }
+
+    def _tried(self, family: str) -> dict[int, list[Finalist]]:
+        """By their DSP blocks, up to the first that passes with any. A core with none takes many
+        LUTs, so the user is shown what the alternative costs."""
+        tried: dict[int, list[Finalist]] = {}
+        for tier in self._tiers(family):
+            # Past the limit, one tier is tried only to say what a core would take.
+            if tier > self.most_dsps and any("area" in f for t in tried.values() for f in t):
+                break
+            tried[tier] = [f for each in self._shortlists for f in each.finalists(family, tier)]
+            list(in_parallel(self._synthesize, [f for f in tried[tier] if f["meets_budget"]]))
+            if tier and any(standing(finalist) == "ok" for finalist in tried[tier]):
+                break
+        return tried
+
+    def _why_none(self, family: str, finalists: Sequence[Finalist]) -> str:
+        if over := [finalist for finalist in finalists if standing(finalist) == "over a limit"]:
+            ends = (min(over, key=_cost), min(over, key=lambda finalist: finalist["area"]))
+            sizes = ", or ".join(dict.fromkeys(map(_takes, ends)))
+            return f"In {FAMILIES[family]}, a core that is accurate enough takes {sizes}."
+        return why_none(family, finalists, self.clock_ns, self.problems[0].budget)
+
+    def _verdict(
+        self, finalists: Mapping[str, Sequence[Finalist]], best: Mapping[str, Finalist]
+    ) -> str:
+        if not best:
+            lead = "Nothing meets the budget and the limits."
+        else:
+            winner, *others = sorted(best, key=lambda family: _cost(best[family]))
+            against = "".join(f", against {_takes(best[f])} in {FAMILIES[f]}" for f in others)
+            name = FAMILIES[winner]
+            lead = f"{name[0].upper()}{name[1:]} wins, with {_takes(best[winner])}{against}."
+        return " ".join(
+            [lead, *(self._why_none(f, finalists[f]) for f in FAMILIES if f not in best)]
+        )
+
+    def _front(self, family: str, tier: int) -> list[FrontPoint]:
+        return [{**p, "dsps": tier} for p in front_points(self._shortlists, family, tier)]
+
+    def run(self) -> tuple[SearchResult, dict[str, Mvm]]:
+        tried = {family: self._tried(family) for family in FAMILIES}
+        finalists = {f: [each for tier in tried[f].values() for each in tier] for f in FAMILIES}
+        best = simulated_best(finalists, _cost)
+        result: SearchResult = {
+            "metric": self.problems[0].metric,
+            "budget_db": self.problems[0].budget,
+            "library": FPGAS[self.family].title,
+            "area_unit": "LUTs",
+            "clock_ns": self.clock_ns,
+            "verdict": self._verdict(finalists, best),
+            "minimize": "dsps",
+            "best_dsps": {f: best[f]["dsps"] if f in best else None for f in FAMILIES},
+            "best_area": {f: best[f]["area"] if f in best else None for f in FAMILIES},
+            "best_power_mw": dict.fromkeys(FAMILIES),
+            "finalists": finalists,
+            "fronts": {f: [p for tier in tried[f] for p in self._front(f, tier)] for f in FAMILIES},
+        }
+        return result, {family: mvm_of(finalist["design"]) for family, finalist in best.items()}

@@ -1,0 +1,1 @@
+"""Resources, delays and routing on FPGAs."""
