@@ -16,6 +16,7 @@ export $(foreach name,$(SETTINGS),$(if $($(name)),$(name)))
 unexport PYTHONDONTWRITEBYTECODE
 
 VARPOINT := $(VENV)/bin/python -m varpoint.cli
+PYTEST := $(VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 PIP := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --no-deps --no-compile
 flag = $(if $($(1)),"--$(2)=$$$(1)")
 # cocotb's spellings, in any case.
@@ -27,7 +28,7 @@ SIM_FLAGS = $(call flag,SIM,sim) $(call flag,SEED,seed) $(call flag,VECTORS,vect
 PACKAGES := defaults models datafiles rtl_templates generator toolchain tb synth studies cli
 
 .DEFAULT_GOAL := help
-.PHONY: help setup sim waves prove mutate regress report receiver bench test lint clean distclean
+.PHONY: help setup sim waves prove mutate regress report receiver bench test test-all lint clean distclean
 
 help: ## this list
 	@sed -n 's/^\([a-z%-]*\):.* ## /\1\t/p' Makefile | expand -t 12
@@ -76,8 +77,11 @@ receiver: setup ## stream an OFDM uplink through a core, and plot the constellat
 bench: setup ## measure the speed and memory targets
 	@$(VENV)/bin/python benchmarks/run.py $(call flag,LIBERTY,liberty)
 
-test: $(VENV)/.installed-dev ## run the tests
-	@$(VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
+test: $(VENV)/.installed-dev ## run the tests, but for the long ones
+	@$(PYTEST) -m "not long"
+
+test-all: $(VENV)/.installed-dev ## run every test
+	@$(PYTEST)
 
 # mypy cannot follow the package-dir mapping, so it reads the packages through links.
 lint: $(VENV)/.installed-dev ## ruff on everything, mypy --strict on the source

@@ -6,6 +6,7 @@ from pathlib import Path
 from varpoint.generator import load_design
 from varpoint.generator.design_file import design_text
 from varpoint.models import FXP, VP
+from varpoint.models.designs.mvm import Mvm
 
 ROOT = Path(__file__).parent.parent
 SMALL_VP = load_design("b-vp").resized(3, 2)
@@ -53,6 +54,10 @@ SMALL_BANK = SMALL_VP.changed(
 )
 SMALL_FOLDED = SMALL_CUT.changed(
     name="folded", antennas=2, users=3, fold=3, row_gain=FXP(4, 2), tag_bits=1, async_reset=True
+)
+SMALL_DSP = load_design("b-vp-dsp").resized(4, 2)
+REAL_PAIRS = Mvm(
+    name="pairs", antennas=4, users=1, complex=False, y=FXP(9, 0), w=FXP(4, 0), block=4, packing="xcup"
 )
 
 

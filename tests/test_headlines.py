@@ -15,6 +15,7 @@ def design_rows():
     return {name.strip(" `"): cells for name, *cells in rows}
 
 
+@pytest.mark.long
 def test_areas_and_their_ratios(cli, data):
     rows, library = design_rows(), data / "liberty" / "sky130hd_tt.lib.gz"
     found = cli.json("synth", *rows, "--liberty", library)["designs"]
@@ -30,6 +31,7 @@ def test_areas_and_their_ratios(cli, data):
 @pytest.mark.parametrize(
     ("place", "file", "snrs"), [(0, "los.npz", "13,14"), (1, "nlos.npz", "11,12")]
 )
+@pytest.mark.sampled(2)
 def test_losses(cli, data, place, file, snrs):
     """Only the SNRs on either side of the target decide a loss."""
     losses = {name: cells[5].split("/") for name, cells in design_rows().items() if "/" in cells[5]}

@@ -10,7 +10,7 @@ import numpy as np
 import pyslang
 import pytest
 import yaml
-from support import SMALL_BANK, SMALL_CMAC, SMALL_OPT, SMALL_VP, edit, saved
+from support import REAL_PAIRS, SMALL_BANK, SMALL_CMAC, SMALL_OPT, SMALL_VP, edit, saved
 
 from varpoint.generator import load_design
 from varpoint.generator.delivery.files import delivery_files
@@ -23,6 +23,7 @@ from varpoint.tb.regress.sweep import (
     operator_bank,
     random_core,
     random_cut_core,
+    random_packed_core,
     random_receiver_core,
 )
 from varpoint.toolchain.verilator import lint
@@ -48,6 +49,8 @@ CORES = {name: shrunk(load_design(name)) for name in preset_names()}
 CORES |= {f"core{number}": random_core(number, 3) for number in range(14)}
 CORES |= {f"cut{number}": random_cut_core(number, 3) for number in range(14)}
 CORES |= {f"receiver{number}": random_receiver_core(number, 3) for number in range(14)}
+CORES |= {f"packed{number}": random_packed_core(number, 3) for number in range(10)}
+CORES["real_pairs"] = REAL_PAIRS
 # Its wrapper's count has no code to spare.
 CORES["depth7"] = SMALL_VP.resized(5, 1)
 
@@ -159,6 +162,7 @@ def fusesoc(cli, design, target):
 @pytest.mark.parametrize(
     "design", [SMALL_BANK, SMALL_CMAC, load_design("fxp2vp-w")], ids=lambda d: d.name
 )
+@pytest.mark.sampled(2)
 def test_fusesoc_runs_every_target_and_its_bench_catches_a_fault(cli, design):
     cli(
         "generate",

@@ -75,6 +75,7 @@ def test_a_worker_of_another_version(cli, dask):
     assert "runs another version of varpoint" in cli.refusal("ber", "--scheduler", address)
 
 
+@pytest.mark.long
 def test_a_lost_worker_times_out_and_its_work_is_kept(cli, dask):
     words, address, worker = ber_words(cli), dask.scheduler(), dask.worker()
     env = {"VARPOINT_CACHE": str(cli.folder / "cache"), "VARPOINT_TIMEOUT": "2"}

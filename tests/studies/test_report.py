@@ -1,10 +1,12 @@
 import json
 
 import numpy as np
+import pytest
 
 from varpoint.models.link.channels import GeneratedChannels
 
 
+@pytest.mark.long
 def test_quick_report_is_one_self_contained_page(cli):
     name = "<b>$x$.npy"
     np.save(cli.folder / name, GeneratedChannels("los", 4, 2, 1).take(0, 100))

@@ -65,6 +65,7 @@ def test_search_on_samples_meets_its_budget_and_resumes(cli):
     assert not any(step in again.stderr for step in ("Choosing", "mapping", "building"))
 
 
+@pytest.mark.long
 def test_search_pipelines_its_finalists_and_names_a_missed_clock(cli):
     rng = np.random.default_rng(0)
     np.savez(cli.folder / "layer.npz", w=rng.normal(size=(1, 4)), x=rng.normal(size=(400, 4)))
@@ -77,6 +78,7 @@ def test_search_pipelines_its_finalists_and_names_a_missed_clock(cli):
     assert "confirmed" not in verdict
 
 
+@pytest.mark.long
 def test_search_for_power_in_any_domain(cli):
     link = ("--channels", "nlos", "--antennas", 4, "--users", 1, "--drops", 400, "--vectors", 100)
     budget = ("--target", 1e-2, "--max-loss-db", 1, "--domain", "any", "--minimize", "power")
@@ -88,6 +90,7 @@ def test_search_for_power_in_any_domain(cli):
     assert result["verdict"].endswith("core's power.")
 
 
+@pytest.mark.long
 def test_shaping_shrinks_a_layer_whose_inputs_are_correlated():
     rng = np.random.default_rng(1)
     w, mixing = rng.normal(size=(3, 9)), rng.normal(size=(2, 9))
@@ -153,6 +156,7 @@ RNG = np.random.default_rng(3)
 W, X = RNG.normal(size=(2, 4)), RNG.normal(size=(300, 4))
 
 
+@pytest.mark.long
 def test_order_and_padding_do_not_matter():
     padded = np.concatenate([X[::-1], np.zeros((900, 4))])
     plain = confirmed(W, X, families=FAMILIES)
@@ -161,6 +165,7 @@ def test_order_and_padding_do_not_matter():
 
 
 @pytest.mark.parametrize("peak", [12.0, 13.0, 40.0, 41.0])
+@pytest.mark.sampled(4)
 def test_a_peak_in_either_half_is_covered(peak):
     x = X.copy()
     x[-1, 0] = peak
@@ -214,6 +219,7 @@ def test_says_why_nothing_meets_the_budget(cli):
     assert "--max-loss-db" in cli.refusal("search", "--channels", "los")
 
 
+@pytest.mark.long
 def test_predicted_loss_is_within_a_factor_of_two():
     link = Link(ChannelSource("nlos").open(16, 2), 1024, 100)
     problem = LinkProblem([link], 0.3, 1e-2, "beamspace")

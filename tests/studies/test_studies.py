@@ -238,6 +238,7 @@ COMPANY = {
 
 @settings(max_examples=30)
 @given(st.lists(st.sampled_from(sorted(COMPANY)), min_size=2, unique=True), st.booleans())
+@pytest.mark.long
 def test_a_design_gives_the_same_in_any_company_and_order(names, one_scale):
     link = Link(GeneratedChannels("nlos", 3, 2, 1), 24, 30, global_w_scale=one_scale)
 

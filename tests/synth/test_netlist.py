@@ -19,6 +19,7 @@ slack"""
 
 @pytest.mark.needs("sta")
 @pytest.mark.parametrize("name", ["sky130hd_tt.lib.gz", "sg13g2_typ.lib.gz", "asap7"])
+@pytest.mark.sampled(3)
 def test_opensta_reads_the_netlist_and_finds_the_same_path(cli, data, name):
     library, design = data / "liberty" / name, saved(SMALL_VP, cli.folder)
     (result,) = cli.json("synth", design, "--liberty", library, "--netlist", ".")[
@@ -57,6 +58,7 @@ def test_generated_constraints_fit_core_and_wrapper_on_a_library_in_ps(cli, data
     [SMALL_FOLDED.changed(antennas=1, users=2, fold=2), load_design("fxp2vp")],
     ids=["core", "operator"],
 )
+@pytest.mark.sampled(2)
 def test_the_netlist_takes_the_place_of_the_rtl_in_the_plain_bench(cli, design):
     file, name = saved(design, cli.folder), design.name
     cli("generate", file, "-o", "rtl", "--testbench")
@@ -90,6 +92,7 @@ def test_netlists_overwrite_neither_each_other_nor_edits(cli):
 
 
 @pytest.mark.parametrize("name", ["sky130hd_tt.lib.gz", "sg13g2_typ.lib.gz", "asap7"])
+@pytest.mark.sampled(3)
 def test_an_asynchronous_reset_takes_each_librarys_own_flip_flops(data, name):
     library = load_library([data / "liberty" / name])
     design = SMALL_FOLDED.changed(antennas=1, clock_enable=True).with_cuts([])

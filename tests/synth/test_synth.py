@@ -38,6 +38,7 @@ LEAN = Recipe("array", "cells", True)
         )
     ),
 )
+@pytest.mark.sampled(2)
 def test_every_recipe_keeps_the_function(number, recipe):
     design = random_core(number, 5)
     design = design.resized(3 * design.block_size, 2)
@@ -77,6 +78,7 @@ def test_a_tighter_clock_costs_area_and_a_miss_is_flagged(cli):
 
 
 @pytest.mark.parametrize("file", ["sky130hd_tt.lib.gz", "sg13g2_typ.lib.gz"])
+@pytest.mark.sampled(2)
 def test_real_libraries_and_the_cost_model(data, file):
     library = load_library([data / "liberty" / file])
     result = synthesize(SMALL_OPT, library, 25.0)
@@ -88,6 +90,7 @@ def test_real_libraries_and_the_cost_model(data, file):
     assert estimate_area(SMALL_LEAN, Prices.of(library)) == pytest.approx(lean, rel=0.1)
 
 
+@pytest.mark.long
 def test_asap7s_inverting_adders_and_flip_flops_are_used(data):
     library = load_library([data / "liberty" / "asap7"])
     assert (library.flop.name, library.flop.inverts) == ("DFFHQNx1_ASAP7_75t_R", True)

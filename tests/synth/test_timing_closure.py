@@ -47,6 +47,7 @@ def test_a_core_meets_its_clock_and_a_slow_clock_removes_registers(cli):
     assert cli.json("sim", "cut.toml", "--fast", "--vectors", 300)["passed"]
 
 
+@pytest.mark.long
 def test_a_missed_clock_names_the_fastest_which_can_then_be_met(cli):
     path = saved(TINY, cli.folder)
     told = cli("pipeline", path, "--clock-ns", 0.1, "-o", "cut.toml", status=1).stdout
@@ -82,6 +83,7 @@ def test_the_arrays_are_pipelined_too(design, clock, cut):
     assert cut in set(found.design.cuts) - set(design.pipeline.cuts)
 
 
+@pytest.mark.long
 def test_b_vp_meets_2_ns_and_passes_on_quadriga_channels(cli, data):
     library = data / "liberty" / "sky130hd_tt.lib.gz"
     found = cli.json("pipeline", "b-vp", "--clock-ns", 2, "--liberty", library, "-o", "cut.toml")
@@ -92,6 +94,7 @@ def test_b_vp_meets_2_ns_and_passes_on_quadriga_channels(cli, data):
 
 
 @pytest.mark.parametrize("number", range(7))
+@pytest.mark.sampled(3)
 def test_cut_cores_keep_their_function_in_every_style_and_folding_hides_no_delay(number):
     core, style = random_cut_core(number, 2), list(STYLES)[number]
     design = core.resized(5 * core.block_size, 3)

@@ -113,6 +113,7 @@ def test_other_logic_under_a_macro(cli, folder, new, macro):
     ],
     ids=["error", "finish"],
 )
+@pytest.mark.sampled(2)
 def test_what_the_rtl_reports(cli, folder, engine, call, message):
     check = f"int n = 0;\nalways @(posedge clk_i) begin n <= n + 1; if (n == 300) {call}; end\n"
     edit(folder / "b_vp_dotp.sv", "endmodule", f"{check}endmodule")

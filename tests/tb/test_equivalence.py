@@ -89,6 +89,7 @@ EQUAL = {
 
 
 @pytest.mark.parametrize("name", EQUAL)
+@pytest.mark.sampled(3)
 def test_equal_rtl_is_proved(name):
     assert EQUAL[name] != RTL
     assert failures(EQUAL[name]) == []
@@ -97,6 +98,7 @@ def test_equal_rtl_is_proved(name):
 @pytest.mark.parametrize(
     "design", [SMALL_OPT, SMALL_CMAC, SMALL_FOLDED, SMALL_BANK, load_design("cmac-flp")]
 )
+@pytest.mark.sampled(3)
 def test_other_cores_are_proved_against_themselves(design):
     assert failures(wrapped_rtl(design), design) == []
 
@@ -137,12 +139,14 @@ def test_other_cores_are_proved_against_themselves(design):
     ],
     ids=lambda value: value if isinstance(value, str) else value[-1][-25:],
 )
+@pytest.mark.sampled(4)
 def test_a_difference_gives_a_counterexample(module, edits):
     first = failures(edited(RTL, *edits))[0]
     assert first.subject == module
     assert re.search(r" is 0x\w+, not 0x\w+", first.counterexample)
 
 
+@pytest.mark.long
 def test_a_bank_of_any_size_is_proved_and_an_edited_one_in_full():
     large = SMALL_BANK.changed(matrices=4096)
     assert failures(rtl_of(large), large) == []
@@ -181,6 +185,7 @@ def test_what_cannot_be_judged_is_not_proved(old, new, cause):
     assert cause in first.method
 
 
+@pytest.mark.long
 def test_the_full_size_core(cli):
     cli("generate", "b-vp", "-o", "rtl", "--axi")
     result = cli.json("prove", "b-vp", "--rtl", "rtl")

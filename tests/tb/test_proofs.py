@@ -43,6 +43,7 @@ TINY_LEAN = replace(
         *(random_cut_core(number, 4).at_most(2, 2) for number in (1, 2, 3, 6)),
     ],
 )
+@pytest.mark.sampled(3)
 def test_properties_hold(design):
     proofs = prove_design(design)
     assert len(proofs) >= 2
@@ -75,6 +76,7 @@ def test_a_broken_converter_fails_with_a_counterexample(cli):
         ("left + right", "left - right", "tree_adds_every_lane_re"),
     ],
 )
+@pytest.mark.sampled(2)
 def test_broken_control_fails(old, new, claim):
     proofs = prove_design(TINY, edited(rtl_of(TINY), old, new))
     assert claim in [proof.claim for proof in proofs if proof.counterexample]
@@ -90,6 +92,7 @@ def test_broken_control_fails(old, new, claim):
         ("sum1_q8 <= sum1;", "sum1_q8 <= carry1;", "tree_adds_every_lane_re"),
     ],
 )
+@pytest.mark.sampled(2)
 def test_a_signal_that_misses_its_cut_fails(old, new, claim):
     proofs = prove_design(TINY_CUT, edited(rtl_of(TINY_CUT), old, new))
     assert claim in [proof.claim for proof in proofs if proof.counterexample]
@@ -126,6 +129,7 @@ def test_a_converter_that_skips_its_register_fails():
     ],
     ids=["top digit", "one input", "split adder"],
 )
+@pytest.mark.sampled(3)
 def test_multipliers_are_proved_at_their_real_widths(design, old, new):
     broken = [p for p in prove_design(design, edited(rtl_of(design), old, new)) if not p.proved]
     size = f"b_vp{'_opt' * design.recode_weights}_cm at 7 x {design.w_vp.width} bits"
@@ -133,6 +137,7 @@ def test_multipliers_are_proved_at_their_real_widths(design, old, new):
     assert all(proof.counterexample for proof in broken)
 
 
+@pytest.mark.long
 def test_a_wide_fused_multiplier_is_proved():
     wide = replace(TINY, y=FXP(20, 0), w=FXP(18, 3), sum_fraction=None, fused_products=True)
     for design in (wide, replace(wide, three_multipliers=True, partial_products="booth")):
@@ -149,6 +154,7 @@ def test_a_wide_fused_multiplier_is_proved():
         ("{1'b1, a_i} * {1'b1, b_i}", "{1'b1, a_i} * {1'b1, b_i} + 20'(&b_i)", ["rm"]),
     ],
 )
+@pytest.mark.sampled(3)
 def test_a_float_that_rounds_wrongly_fails(old, new, modules):
     proofs = prove_design(FLOAT, edited(rtl_of(FLOAT), old, new))
     assert [p.subject for p in proofs if p.counterexample] == [

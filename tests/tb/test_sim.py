@@ -39,6 +39,7 @@ def test_full_size_b_vp(cli):
         assert wanted in labels
 
 
+@pytest.mark.long
 def test_full_size_b_vp_on_quadriga_channels(cli, data):
     result = cli.json(
         "sim", "b-vp", "--vectors", 1000, "--channels", data / "channels" / "los_16.mat"
@@ -118,6 +119,7 @@ def test_scoreboard_checks_latency_count_reset_and_unknowns(old, new, port, seen
 
 @icarus
 @pytest.mark.parametrize("number", range(4, 14))
+@pytest.mark.sampled(3)
 def test_odd_cores_on_icarus(number):
     design = random_core(number, 1)
     result = judge(run_bench(Plan(design, 40), rtl_of(design), "icarus"))
@@ -126,6 +128,7 @@ def test_odd_cores_on_icarus(number):
 
 @icarus
 @pytest.mark.parametrize("number", range(24))
+@pytest.mark.sampled(6)
 def test_random_cuts_on_icarus(number):
     design = random_cut_core(number, 1).at_most(5, 2)
     result = judge(run_bench(Plan(design, 30), rtl_of(design), "icarus"))

@@ -2,7 +2,7 @@ import re
 
 import pytest
 import pywellen
-from support import SMALL_BANK, SMALL_CMAC, SMALL_CUT, SMALL_LEAN, SMALL_OPT, SMALL_VP, edit, saved
+from support import SMALL_DSP, SMALL_BANK, SMALL_CMAC, SMALL_CUT, SMALL_LEAN, SMALL_OPT, SMALL_VP, edit, saved
 
 from varpoint.generator import load_design
 from varpoint.tb.stimuli.traffic import PERIOD_PS
@@ -36,12 +36,14 @@ def opened(cli, result):
         SMALL_LEAN,
         SMALL_CUT,
         SMALL_BANK,
+        SMALL_DSP,
         SMALL_CMAC,
         load_design("cmac-flp").resized(3, 2),
         load_design("fxp2vp-w"),
     ],
     ids=lambda d: d.name,
 )
+@pytest.mark.sampled(3)
 def test_every_signal_of_the_save_file_is_in_the_trace(cli, design):
     result = cli.json(
         "sim", saved(design, cli.folder), "--sim", "icarus", "--vectors", 20, "--window", "3:60"
@@ -95,6 +97,7 @@ def test_view_shows_real_numbers_that_add_up(cli):
         ),
     ],
 )
+@pytest.mark.sampled(5)
 def test_a_failure_names_its_stage_and_marks_its_clock(
     cli, design, simulator, module, old, new, stage
 ):
