@@ -44,6 +44,14 @@ def _packing_hint(name: str, design: Design, usage: Usage, family: Family) -> It
             yield f'{name}: with packing = "{family}", its RMs would take {blocks:,} DSP blocks.'
 
 
+def _other_cells(name: str, usage: Usage, family: Family) -> Iterator[str]:
+    """So that a reader sees what no column holds: inverters, carry chains, wide multiplexers."""
+    cells, fpga = usage["cells"], FPGAS[family]
+    others = (c for c in cells if not (any(fpga.resources({c: 1}).values()) or "BUF" in c))
+    if listed := ", ".join(f"{cells[cell]:,} {cell}" for cell in others):
+        yield f"{name} also has {listed}."
+
+
 def _usage_table(usages: Mapping[str, Usage]) -> list[str]:
     rows = []
     for name, usage in usages.items():
@@ -92,6 +100,7 @@ def synth(options: Namespace) -> Answer:
         results = {name: dict(usage) for name, usage in usages.items()}
     lines = [f"Resources on {FPGAS[family].title}", *_usage_table(usages), counts_note(family)]
     for name, design in designs.items():
+        lines += _other_cells(name, usages[name], family)
         lines += _packing_hint(name, design, usages[name], family)
     fits = all(result.get("fits", True) for result in results.values())
     return Answer(data | {"designs": results}, lines + notes, fits)

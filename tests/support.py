@@ -57,7 +57,14 @@ SMALL_FOLDED = SMALL_CUT.changed(
 )
 SMALL_DSP = load_design("b-vp-dsp").resized(4, 2)
 REAL_PAIRS = Mvm(
-    name="pairs", antennas=4, users=1, complex=False, y=FXP(9, 0), w=FXP(4, 0), block=4, packing="xcup"
+    name="pairs",
+    antennas=4,
+    users=1,
+    complex=False,
+    y=FXP(9, 0),
+    w=FXP(4, 0),
+    block=4,
+    packing="xcup",
 )
 
 

@@ -47,21 +47,30 @@ class DspLogic:
         count = -(-groups >> level)
         return [stem + self._number(number, count) for number in range(count)]
 
-    def _operand(self, r: Registers, key: str, unit: int, product: DspProduct) -> str:
-        word, fields = (self.y, product.y) if key == "y" else (self.w, product.w)
-        factors = word.dsp_factors(unit, fields)
-        signals = r.latest(f"{key}{factor.suffix}_i" for factor in factors)
-        return packed_operand(signals, factors, self.plan.spacing)
-
-    def products(self, r: Registers) -> Iterator[Wire]:
+    def _each_product(self) -> Iterator[tuple[str, int, DspProduct]]:
         for group, units in enumerate(self.plan.groups):
             for product in self.plan.form.products:
-                width = self.plan.product_width(product)
                 for unit, name in zip(units, self.packed_sum(product, group, 0), strict=True):
-                    y, w = (
-                        f"{width}'($signed({self._operand(r, k, unit, product)}))" for k in "yw"
-                    )
-                    yield Wire(name, width, f"$unsigned({y} * {w})")
+                    yield name, unit, product
+
+    def operands(self) -> Iterator[Wire]:
+        """Each product has its own, so that their registers can lie beside its DSP block."""
+        for name, unit, product in self._each_product():
+            sides = (("y", self.y, product.y), ("w", self.w, product.w))
+            for (key, word, fields), width in zip(
+                sides, self.plan.operand_widths(product), strict=True
+            ):
+                factors = word.dsp_factors(unit, fields)
+                ports = [f"{key}{factor.suffix}_i" for factor in factors]
+                yield Wire(
+                    f"{name}_{key}", width, packed_operand(ports, factors, self.plan.spacing)
+                )
+
+    def products(self, r: Registers) -> Iterator[Wire]:
+        for name, _, product in self._each_product():
+            width = self.plan.product_width(product)
+            y, w = (f"{width}'($signed({r[f'{name}_{key}']}))" for key in "yw")
+            yield Wire(name, width, f"$unsigned({y} * {w})")
 
     @staticmethod
     def _added(r: Registers, sums: list[str], terms: list[str], width: int) -> Iterator[Wire]:

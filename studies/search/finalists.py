@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 from varpoint.generator.design_file import design_text, parse_design
@@ -84,7 +84,7 @@ class Shortlist:
         say(f"Confirming {describe(design)}")
         figures = cached_json(
             "confirmed",
-            self._key(design, self.problem.budget),
+            self._key(replace(design, packing=None), self.problem.budget),
             lambda: self.problem.measure(design, self.workers),
         )
         upper = _worst(figure["upper_db"] for figure in figures)

@@ -18,9 +18,9 @@ class Bits(NamedTuple):
 
 # LUTs for each such bit, fitted to Yosys's counts.
 LUTS_PER_BIT: dict[Family, Bits] = {
-    "xcup": Bits(1.0, 3.0, 0.6, 1.0),
-    "xc7": Bits(1.0, 3.0, 0.6, 1.0),
-    "ecp5": Bits(1.0, 4.0, 1.0, 1.0),
+    "xcup": Bits(1.25, 2.7, 0.6, 1.1),
+    "xc7": Bits(1.1, 2.55, 0.6, 1.3),
+    "ecp5": Bits(1.9, 3.4, 0.85, 2.5),
 }
 
 
@@ -34,9 +34,8 @@ def _added_in_cm(design: Mvm) -> int:
     cm = design.cm
     added = design.parts * design.exact_product_format.width * cm.combines
     if plan := cm.dsp:
-        # The 7 series adds the first level in its DSP blocks.
-        free = sum(len(group) // 2 for group in plan.groups) * (plan.family == "xc7")
-        packed_sums = len(plan.units) - len(plan.groups) - free
+        # The 7 series adds these in its DSP blocks, unless registers lie between.
+        packed_sums = (len(plan.units) - len(plan.groups)) * (plan.family != "xc7")
         added += packed_sums * sum(map(plan.product_width, plan.form.products))
         additions = sum(len(picks or ()) for picks in plan.results.values()) * len(plan.groups)
         added += (additions - len(plan.results)) * plan.result_width

@@ -1,14 +1,14 @@
 """Places a core's registers for an FPGA: as few as meet the clock, spread as evenly as may be."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Generic, NamedTuple, TypeVar
 
 from varpoint.models.arith.dsp_plan import Family
 from varpoint.models.designs.datapath import Datapath
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.synth.fpga.families import FPGAS
-from varpoint.synth.fpga.step_delays import step_delays
+from varpoint.synth.fpga.step_delays import chaining_delay, step_delays
 
 Core = TypeVar("Core", bound=MatrixDesign)
 
@@ -29,34 +29,47 @@ class _Piece(NamedTuple):
     last: str
     ns: float
     is_cut: bool
+    more_if_joined_ns: float
 
 
 def _may_cut(design: MatrixDesign, step: str) -> bool:
     """A register inside a plain multiplier would move it from its DSP block into LUTs."""
     if step.startswith("scale.") or step.endswith(".add_low"):
         return False
-    is_plain = isinstance(design, Datapath) and not (design.packing or design.recode_weights)
-    return not (is_plain and step.startswith("multiply.")) or (
-        step == "multiply.pre_add" and isinstance(design, Datapath) and not design.cm.is_fused
-    )
+    if not (isinstance(design, Datapath) and step.startswith("multiply.")):
+        return True
+    is_before_them = step == "multiply.pre_add" and not design.cm.is_fused
+    return bool(design.packing or design.recode_weights or is_before_them)
 
 
-def _pieces(design: MatrixDesign, delays: Mapping[str, float]) -> list[_Piece]:
-    pieces, names = [], []
+def _pieces(design: MatrixDesign, family: Family) -> list[_Piece]:
+    delays, pieces, names = step_delays(design, family), [], []
     for step in design.steps:
         names.append(step.name)
         if step.register != "never" and _may_cut(design, step.name):
             ns = sum(delays[name] for name in names)
-            pieces.append(_Piece(names[0], step.name, ns, step.register == "always"))
+            pieces.append(
+                _Piece(
+                    names[0],
+                    step.name,
+                    ns,
+                    step.register == "always",
+                    chaining_delay(names[0], family),
+                )
+            )
             names = []
     return pieces
+
+
+def _joined(earlier: _Piece, later: _Piece) -> _Piece:
+    return later._replace(first=earlier.first, ns=earlier.ns + later.ns + later.more_if_joined_ns)
 
 
 def _stages(pieces: list[_Piece], most_ns: float) -> list[_Piece]:
     stages = pieces[:1]
     for piece in pieces[1:]:
-        joined = piece._replace(first=stages[-1].first, ns=stages[-1].ns + piece.ns)
-        if stages[-1].is_cut or joined.ns > most_ns + 1e-9:
+        joined = _joined(stages[-1], piece)
+        if stages[-1].is_cut or joined.ns > most_ns:
             stages.append(piece)
         else:
             stages[-1] = joined
@@ -67,9 +80,9 @@ def cuts_by_speed(design: Core, family: Family) -> list[Cut[Core]]:
     """For each latency that gains speed, the fastest cuts; the slowest first."""
     # Carry chains are as fast as full adders here, and half their size.
     plain = design.structures[0]
-    pieces = _pieces(plain, step_delays(plain, family))
-    least, delays = max(piece.ns for piece in pieces), [piece.ns for piece in pieces]
-    spans = {sum(delays[a:b]) for b in range(len(delays) + 1) for a in range(b)}
+    pieces = _pieces(plain, family)
+    least = max(piece.ns for piece in pieces)
+    spans = {span.ns for n in range(len(pieces)) for span in accumulate(pieces[n:], _joined)}
     by_latency: dict[int, list[_Piece]] = {}
     for most_ns in sorted(span for span in spans if span >= least):
         stages = _stages(pieces, most_ns)

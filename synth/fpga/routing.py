@@ -37,6 +37,8 @@ BELS: dict[str, Resource] = {
 }
 # One aim for all runs, so that a result does not hang on the clock that it is compared with.
 AIM_MHZ = 200
+# With its usual weights, the placer leaves registers far from their DSP blocks.
+FOR_TIMING = ("--placer-heap-timingweight", "50", "--placer-heap-critexp", "5")
 REPORT = "report.json"
 
 
@@ -104,7 +106,7 @@ def _route(design: Design, device: Device) -> Routed:
     netlist = ecp5_netlist(design)
     arguments = [f"--{device.size}", "--package", "CABGA381", "--speed", "6", "--out-of-context"]
     arguments += ["--freq", str(AIM_MHZ), "--timing-allow-fail", "--seed", str(device.seed % 2**31)]
-    arguments += ["--json", NETLIST, "--report", REPORT]
+    arguments += [*FOR_TIMING, "--json", NETLIST, "--report", REPORT]
 
     def run() -> Routed:
         say(f"{design.name}: placing and routing on an {device.title}")

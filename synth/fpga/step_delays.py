@@ -1,6 +1,7 @@
 """An estimate of each step's delay on an FPGA, from its levels of LUTs, its carries and wires."""
 
 import math
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
@@ -18,6 +19,7 @@ from varpoint.synth.fpga.families import FPGAS, Delays
 SMALL_CORE = 16
 # The levels of LUTs, and the adders, in a float multiplication and in a float addition.
 FLOAT_PRODUCT, FLOAT_SUM = (4, 2), (10, 4)
+XC7_CASCADE_NS = 1.3
 
 
 @dataclass(frozen=True)
@@ -156,6 +158,15 @@ def _float_delays(costs: _Costs, design: FloatCmac) -> dict[str, float]:
         "combine": total,
         "accumulate": total + costs.ns.lut,
     }
+
+
+def chaining_delay(step: str, family: Family) -> float:
+    """What a step takes more if no register lies before it. Yosys then turns a tree of packed sums
+    into a chain through the DSP blocks' own adders."""
+    level = re.fullmatch(r"multiply\.packed_sum(\d)", step)
+    if not level or family != "xc7":
+        return 0.0
+    return XC7_CASCADE_NS * ((1 << int(level[1]) - 1) - 1)
 
 
 def step_delays(design: MatrixDesign, family: Family) -> dict[str, float]:

@@ -158,7 +158,9 @@ def jobs_for(
             yield Job("operator-sweep", f"seed {seed}", partial(_bank, seed))
         numbers = range(4 if quick else 36)
         for draw, number, simulator in itertools.product(
-            (random_core, random_cut_core, random_receiver_core, random_packed_core), numbers, simulators
+            (random_core, random_cut_core, random_receiver_core, random_packed_core),
+            numbers,
+            simulators,
         ):
             core = draw(number, seeds[0])
             run = partial(_bench, core, simulator, seeds[0], SWEEP_VECTORS)

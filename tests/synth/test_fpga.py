@@ -73,7 +73,9 @@ def test_the_7_series_keeps_registers_and_an_adder_in_its_blocks_and_still_passe
     run_yosys([*script, "write_verilog -noattr gates.v", "write_json gates.json"], folder)
     cells = json.loads((folder / "gates.json").read_text())["modules"]["b_vp_dsp_rms"]["cells"]
     dsps = [cell for cell in cells.values() if cell["type"] == "DSP48E1"]
-    used = [{k for k in ("AREG", "BREG", "MREG", "PREG") if "1" in d["parameters"][k]} for d in dsps]
+    used = [
+        {k for k in ("AREG", "BREG", "MREG", "PREG") if "1" in d["parameters"][k]} for d in dsps
+    ]
     assert all(registers >= {"AREG", "BREG", "PREG"} for registers in used)
     assert sorted(map(len, used)) == [3, 4]
     models = metadata.distribution("pyosys").locate_file("pyosys/share/xilinx/cells_sim.v")
@@ -164,12 +166,25 @@ def test_flags_that_do_not_go_together(cli, line, cause):
 def test_search_takes_the_fewest_dsp_blocks_within_the_limits(cli):
     rng = np.random.default_rng(0)
     np.savez(cli.folder / "layer.npz", w=rng.normal(size=(2, 4)), x=rng.normal(size=(400, 4)))
-    words = ("search", "--samples", "layer.npz", "--max-nmse-db", -20, "--fpga", "ecp5", "-o", "out")
+    words = (
+        "search",
+        "--samples",
+        "layer.npz",
+        "--max-nmse-db",
+        -20,
+        "--fpga",
+        "ecp5",
+        "-o",
+        "out",
+    )
     free = cli.json(*words)
     assert free["best_dsps"]["fxp"] == 0
     limited = cli.json(*words, "--max-luts", free["best_area"]["fxp"] // 2)
     usage = usage_of(load_design(cli.folder / limited["best"]["fxp"]), "ecp5")
-    assert (usage["dsps"], usage["luts"]) == (limited["best_dsps"]["fxp"], limited["best_area"]["fxp"])
+    assert (usage["dsps"], usage["luts"]) == (
+        limited["best_dsps"]["fxp"],
+        limited["best_area"]["fxp"],
+    )
     assert usage["dsps"] > 0
     verdict = cli.json(*words, "--max-luts", 1, "--max-dsps", 0, status=1)["verdict"]
     assert verdict.startswith("Nothing meets the budget and the limits.")

@@ -2,7 +2,17 @@ import re
 
 import pytest
 import pywellen
-from support import SMALL_DSP, SMALL_BANK, SMALL_CMAC, SMALL_CUT, SMALL_LEAN, SMALL_OPT, SMALL_VP, edit, saved
+from support import (
+    SMALL_BANK,
+    SMALL_CMAC,
+    SMALL_CUT,
+    SMALL_DSP,
+    SMALL_LEAN,
+    SMALL_OPT,
+    SMALL_VP,
+    edit,
+    saved,
+)
 
 from varpoint.generator import load_design
 from varpoint.tb.stimuli.traffic import PERIOD_PS
