@@ -46,10 +46,12 @@ def test_generated_constraints_fit_core_and_wrapper_on_a_library_in_ps(cli, data
     lines = [f"module {top} ({', '.join(name for _, name in ports)});"]
     lines += [*(f"{way} {name};" for way, name in ports), *flops, "endmodule"]
     (cli.folder / f"{top}.v").write_text("\n".join(lines))
-    commands = 'read_sdc rtl/b_vp.sdc\ncheck_setup\nputs "period [[get_clocks clk] period]"'
-    report = opensta(cli.folder, data / "liberty/asap7/SEQ.lib.gz", top, commands)
-    assert "Warning" not in report
-    assert float(re.search(r"period (\S+)", report)[1]) == pytest.approx(2e-9)
+    # Vivado's unit of time is always the ns.
+    for reading in ("read_sdc rtl/b_vp.sdc", "set_cmd_units -time ns\nread_sdc rtl/b_vp.xdc"):
+        commands = f'{reading}\ncheck_setup\nputs "period [[get_clocks clk] period]"'
+        report = opensta(cli.folder, data / "liberty/asap7/SEQ.lib.gz", top, commands)
+        assert not re.search("Warning|Error", report)
+        assert float(re.search(r"period (\S+)", report)[1]) == pytest.approx(2e-9)
 
 
 @pytest.mark.needs("iverilog")
