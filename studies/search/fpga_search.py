@@ -16,8 +16,14 @@ from varpoint.studies.search.verdict import why_none
 from varpoint.studies.workers import Workers
 from varpoint.synth.fpga.cutting import cut_for
 from varpoint.synth.fpga.families import FPGAS
-from varpoint.synth.fpga.mapping import all_luts, usage_of
+from varpoint.synth.fpga.mapping import all_luts, usage_by_block, usage_of
 from varpoint.toolchain.parallel import in_parallel
+
+MOST_OVERESTIMATE = 1.25
+MOST_FLAT_PRODUCTS = 64
+BY_BLOCK_NOTE = (
+    "These large cores were mapped block by block; synth flattens them, and needs fewer LUTs."
+)
 
 
 def _cost(finalist: Finalist) -> tuple[int, float]:
@@ -44,13 +50,25 @@ class FpgaSearch:
         return [Shortlist(each, FpgaPricing(self.family), self.workers) for each in self.problems]
 
     def _tiers(self, family: str) -> list[int]:
+        """The numbers of DSP blocks that may keep the limits; or else the least, to tell by how
+        much they are missed."""
         pricing = FpgaPricing(self.family)
         candidates = (c for each in self._shortlists for c in each.candidates()[family])
-        return sorted({pricing.tier(c.design) for c in candidates if c.share <= 1})
+        sizes = sorted((pricing.tier(c.design), c.area) for c in candidates if c.share <= 1)
+        most_luts = MOST_OVERESTIMATE * self.most_luts
+        hopeful = [tier for tier, luts in sizes if tier <= self.most_dsps and luts <= most_luts]
+        smallest = sorted(sizes, key=lambda size: size[1])[:1]
+        return sorted({*hopeful} or {tier for tier, _ in (*sizes[:1], *smallest)})
+
+    @property
+    def counts_by_block(self) -> bool:
+        """Flattening a large core would take many minutes for each finalist."""
+        shape = self.problems[0].design_keys
+        return self.family == "ecp5" and shape["antennas"] * shape["users"] > MOST_FLAT_PRODUCTS
 
     def _synthesize(self, finalist: Finalist) -> None:
         cut = cut_for(mvm_of(finalist["design"]), self.family, self.clock_ns)
-        usage = usage_of(cut.design, self.family)
+        usage = (usage_by_block if self.counts_by_block else usage_of)(cut.design, self.family)
         luts = all_luts(usage)
         finalist |= {
             "design": design_text(cut.design),
@@ -74,9 +92,6 @@ class FpgaSearch:
         LUTs, so the user is shown what the alternative costs."""
         tried: dict[int, list[Finalist]] = {}
         for tier in self._tiers(family):
-            # Past the limit, one tier is tried only to say what a core would take.
-            if tier > self.most_dsps and any("area" in f for t in tried.values() for f in t):
-                break
             tried[tier] = [f for each in self._shortlists for f in each.finalists(family, tier)]
             list(in_parallel(self._synthesize, [f for f in tried[tier] if f["meets_budget"]]))
             if tier and any(standing(finalist) == "ok" for finalist in tried[tier]):
@@ -100,9 +115,8 @@ class FpgaSearch:
             against = "".join(f", against {_takes(best[f])} in {FAMILIES[f]}" for f in others)
             name = FAMILIES[winner]
             lead = f"{name[0].upper()}{name[1:]} wins, with {_takes(best[winner])}{against}."
-        return " ".join(
-            [lead, *(self._why_none(f, finalists[f]) for f in FAMILIES if f not in best)]
-        )
+        causes = (self._why_none(f, finalists[f]) for f in FAMILIES if f not in best)
+        return " ".join([lead, *causes, *[BY_BLOCK_NOTE] * self.counts_by_block])
 
     def _front(self, family: str, tier: int) -> list[FrontPoint]:
         return [{**p, "dsps": tier} for p in front_points(self._shortlists, family, tier)]
