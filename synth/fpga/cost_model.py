@@ -18,9 +18,9 @@ class Bits(NamedTuple):
 
 # LUTs for each such bit, fitted to Yosys's counts.
 LUTS_PER_BIT: dict[Family, Bits] = {
-    "xcup": Bits(1.25, 2.7, 0.6, 1.1),
-    "xc7": Bits(1.1, 2.55, 0.6, 1.3),
-    "ecp5": Bits(1.9, 3.4, 0.85, 2.5),
+    "xcup": Bits(1.0, 2.7, 0.7, 0.5),
+    "xc7": Bits(0.95, 2.55, 0.7, 0.5),
+    "ecp5": Bits(1.15, 3.7, 0.9, 2.0),
 }
 
 
@@ -54,7 +54,8 @@ def bits_of(design: Mvm) -> Bits:
         for vp in (design.y_vp, design.w_vp)
         if vp
     )
-    tree = design.parts * (blocks - 1) * (design.product_format.width + 1)
+    # Rounding a product takes about one LUT, and an adder is a bit wider than its terms.
+    tree = design.parts * (blocks - 1) * (design.product_format.width + 1 + design.rounds_products)
     return Bits(
         design.users * (blocks * _added_in_cm(design) + tree),
         design.users * blocks * sum(row.width + 1 for row in rows),

@@ -1,4 +1,4 @@
-"""Places a core's registers for an FPGA: as few as meet the clock, spread as evenly as may be."""
+"""Places a core's registers for an FPGA: those that save LUTs, and the fewest more for a clock."""
 
 from dataclasses import dataclass
 from itertools import accumulate
@@ -42,8 +42,19 @@ def _may_cut(design: MatrixDesign, step: str) -> bool:
     return bool(design.packing or design.recode_weights or is_before_them)
 
 
+def _saves_luts(design: MatrixDesign, family: Family) -> set[str]:
+    """The steps between two levels of adders. With no register there, Yosys merges the levels into
+    full adders, which take more than half as many LUTs again as carry chains."""
+    names = [step.name for step in design.steps]
+    # The 7 series adds packed products in its DSP blocks instead.
+    packed = [name for name in names if ".packed_sum" in name and family != "xc7"]
+    levels = ("sum.level", "multiply.unpack", "multiply.sum")
+    return {*packed[:-1], *(name for name in names if name.startswith(levels))}
+
+
 def _pieces(design: MatrixDesign, family: Family) -> list[_Piece]:
     delays, pieces, names = step_delays(design, family), [], []
+    wanted = _saves_luts(design, family) | set(design.with_cuts(()).pipeline.cuts)
     for step in design.steps:
         names.append(step.name)
         if step.register != "never" and _may_cut(design, step.name):
@@ -53,7 +64,7 @@ def _pieces(design: MatrixDesign, family: Family) -> list[_Piece]:
                     names[0],
                     step.name,
                     ns,
-                    step.register == "always",
+                    step.name in wanted,
                     chaining_delay(names[0], family),
                 )
             )
@@ -62,7 +73,8 @@ def _pieces(design: MatrixDesign, family: Family) -> list[_Piece]:
 
 
 def _joined(earlier: _Piece, later: _Piece) -> _Piece:
-    return later._replace(first=earlier.first, ns=earlier.ns + later.ns + later.more_if_joined_ns)
+    ns = earlier.ns + later.ns + later.more_if_joined_ns
+    return earlier._replace(last=later.last, ns=ns, is_cut=later.is_cut)
 
 
 def _stages(pieces: list[_Piece], most_ns: float) -> list[_Piece]:
@@ -76,11 +88,8 @@ def _stages(pieces: list[_Piece], most_ns: float) -> list[_Piece]:
     return stages
 
 
-def cuts_by_speed(design: Core, family: Family) -> list[Cut[Core]]:
-    """For each latency that gains speed, the fastest cuts; the slowest first."""
-    # Carry chains are as fast as full adders here, and half their size.
-    plain = design.structures[0]
-    pieces = _pieces(plain, family)
+def _cuts_between(plain: Core, pieces: list[_Piece], family: Family) -> list[Cut[Core]]:
+    """For each latency that gains speed, the fastest cuts."""
     least = max(piece.ns for piece in pieces)
     spans = {span.ns for n in range(len(pieces)) for span in accumulate(pieces[n:], _joined)}
     by_latency: dict[int, list[_Piece]] = {}
@@ -98,6 +107,18 @@ def cuts_by_speed(design: Core, family: Family) -> list[Cut[Core]]:
             )
         )
     return found
+
+
+def cuts_by_speed(design: Core, family: Family) -> list[Cut[Core]]:
+    """The slowest first. A chain of DSP blocks needs no LUTs, so it is broken last."""
+    # Carry chains are about as fast as full adders here, and smaller.
+    plain = design.structures[0]
+    pieces, chained = _pieces(plain, family), list[_Piece]()
+    for piece in pieces:
+        chained.append(_joined(chained.pop(), piece) if piece.more_if_joined_ns else piece)
+    whole = _cuts_between(plain, chained, family)
+    broken = _cuts_between(plain, pieces, family)
+    return whole + [cut for cut in broken if cut.period_ns < whole[-1].period_ns]
 
 
 def cut_for(design: Core, family: Family, clock_ns: float) -> Cut[Core]:

@@ -41,7 +41,8 @@ ECP5_CELLS: CellKinds = {
 
 
 class Delays(NamedTuple):
-    """In ns. Each includes the wire to the next cell, and `far` is a wire across a small core."""
+    """In ns. Each includes the wire to the next cell. `ram` is what a block RAM's output takes
+    more than a flip-flop's, and `far` is a wire across a small core."""
 
     register: float
     lut: float
@@ -74,7 +75,7 @@ XC7_DELAYS = Delays(register=1.0, lut=1.0, adder=1.4, carry_bit=0.03, dsp=3.4, r
 # No open data times UltraScale+, so this share of the 7 series' delays is an assumption.
 XCUP_SHARE = 0.6
 # Fitted to nextpnr's critical paths for speed grade 6.
-ECP5_DELAYS = Delays(register=1.6, lut=1.1, adder=1.9, carry_bit=0.04, dsp=6.5, ram=1.2, far=1.5)
+ECP5_DELAYS = Delays(register=1.6, lut=1.1, adder=1.9, carry_bit=0.04, dsp=6.5, ram=6.5, far=1.5)
 
 FPGAS: dict[Family, Fpga] = {
     "xcup": Fpga(

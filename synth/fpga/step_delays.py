@@ -20,6 +20,8 @@ SMALL_CORE = 16
 # The levels of LUTs, and the adders, in a float multiplication and in a float addition.
 FLOAT_PRODUCT, FLOAT_SUM = (4, 2), (10, 4)
 XC7_CASCADE_NS = 1.3
+# A deeper bank may become a block RAM, whose output is slow.
+LUT_RAM_WORDS = 32
 
 
 @dataclass(frozen=True)
@@ -184,7 +186,7 @@ def step_delays(design: MatrixDesign, family: Family) -> dict[str, float]:
     delays["broadcast" if "broadcast" in delays else "operands"] += costs.across
     delays["operands"] += costs.ns.lut * design.cspade
     # All the lanes share y, and W may come from a RAM and be muted.
-    reading = costs.ns.ram * (isinstance(design, Mvm) and design.has_bank)
+    reading = costs.ns.ram * (isinstance(design, Mvm) and design.bank_depth > LUT_RAM_WORDS)
     muting = 2 * costs.ns.lut * design.zeroes_muted
     delays[names[names.index("operands") + 1]] += max(costs.across, reading) + muting
     delays[names[min(names.index("product") + 1, len(names) - 1)]] += (
