@@ -13,6 +13,7 @@ from varpoint.models.designs.datapath import Datapath
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.mvm import Mvm
 from varpoint.models.formats.integers import index_width
+from varpoint.synth.fpga.cost_model import dsp_blocks
 from varpoint.synth.fpga.families import FPGAS, Delays
 
 # A wire's delay grows slowly with the area that it crosses. `far` holds for so many products.
@@ -22,6 +23,8 @@ FLOAT_PRODUCT, FLOAT_SUM = (4, 2), (10, 4)
 XC7_CASCADE_NS = 1.3
 # A deeper bank may become a block RAM, whose output is slow.
 LUT_RAM_WORDS = 32
+# With more DSP blocks in use, nextpnr no longer gets every register near its block.
+ECP5_ROOMY_DSPS, ECP5_CROWDED_NS = 80, 2.5
 
 
 @dataclass(frozen=True)
@@ -49,8 +52,20 @@ class _Costs:
         levels = math.ceil(math.log(terms / 2, 1.5)) if terms > 2 else 0
         return levels * self.ns.lut + self.adder(width) if terms > 1 else 0.0
 
+    @cached_property
+    def crowding(self) -> float:
+        design = self.design
+        blocks = self.lanes * design.parts**2
+        if isinstance(design, Datapath) and design.packing:
+            blocks = dsp_blocks(design)
+        return ECP5_CROWDED_NS * (self.family == "ecp5" and blocks > ECP5_ROOMY_DSPS)
+
     def product(self, first: int, second: int) -> float:
-        return self.ns.dsp + self.addition(blocks_for(self.family, first, second), first + second)
+        return (
+            self.ns.dsp
+            + self.crowding
+            + self.addition(blocks_for(self.family, first, second), first + second)
+        )
 
     def wire(self, products: float) -> float:
         return self.ns.far * math.pow(products / SMALL_CORE, 0.25)
@@ -59,12 +74,15 @@ class _Costs:
     def compare(self) -> float:
         return self.adder(max(self.design.y_format.width, self.design.w_format.width))
 
-    @cached_property
-    def across(self) -> float:
+    @property
+    def lanes(self) -> int:
+        """The products that are worked out at once."""
         design = self.design
-        return self.wire(
-            design.antennas // design.beats_per_vector * design.users / design.protocol.turns
-        )
+        return design.antennas // design.beats_per_vector * design.users // design.protocol.turns
+
+    @property
+    def across(self) -> float:
+        return self.wire(self.lanes)
 
 
 def _converter(costs: _Costs, design: Datapath, operand: Operand, prepares: bool) -> list[float]:
