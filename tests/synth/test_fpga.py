@@ -76,8 +76,8 @@ def test_the_7_series_keeps_registers_and_an_adder_in_its_blocks_and_still_passe
     used = [
         {k for k in ("AREG", "BREG", "MREG", "PREG") if "1" in d["parameters"][k]} for d in dsps
     ]
-    assert all(registers >= {"AREG", "BREG", "PREG"} for registers in used)
-    assert sorted(map(len, used)) == [3, 4]
+    assert sorted(used, key=len) == [{"AREG", "BREG", "MREG"}, {"AREG", "BREG", "MREG", "PREG"}]
+    assert not any(cell["type"].startswith("FD") for cell in cells.values())
     models = metadata.distribution("pyosys").locate_file("pyosys/share/xilinx/cells_sim.v")
     build = ["iverilog", "-g2012", "-s", "b_vp_dsp_tb", "b_vp_dsp_tb.sv", "gates.v", models]
     subprocess.run(build, cwd=folder, check=True)
