@@ -31,7 +31,7 @@ def test_areas_and_their_ratios(cli, data):
 @pytest.mark.parametrize(
     ("place", "file", "snrs"), [(0, "los.npz", "13,14"), (1, "nlos.npz", "11,12")]
 )
-@pytest.mark.sampled(2)
+@pytest.mark.long
 def test_losses(cli, data, place, file, snrs):
     """Only the SNRs on either side of the target decide a loss."""
     losses = {name: cells[5].split("/") for name, cells in design_rows().items() if "/" in cells[5]}

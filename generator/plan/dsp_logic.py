@@ -69,7 +69,12 @@ class DspLogic:
     def products(self, r: Registers) -> Iterator[Wire]:
         for name, _, product in self._each_product():
             width = self.plan.product_width(product)
-            y, w = (f"{width}'($signed({r[f'{name}_{key}']}))" for key in "yw")
+            signed = (f"$signed({r[f'{name}_{key}']})" for key in "yw")
+            # Linters warn of a cast that changes nothing.
+            y, w = (
+                f"{width}'({operand})" if own < width else operand
+                for operand, own in zip(signed, self.plan.operand_widths(product), strict=True)
+            )
             yield Wire(name, width, f"$unsigned({y} * {w})")
 
     @staticmethod

@@ -131,7 +131,14 @@ def stored(cli):
     return cli
 
 
-@pytest.mark.parametrize("line", JSON_KEYS, ids=lambda line: line.split()[0])
+@pytest.mark.parametrize(
+    "line",
+    [
+        pytest.param(line, marks=[pytest.mark.long] * line.startswith(("report", "search", "sim")))
+        for line in JSON_KEYS
+    ],
+    ids=lambda line: line.split()[0],
+)
 def test_json_keys_and_stored_results(stored, line):
     assert missing_keys(JSON_KEYS[line], stored.json(*line.split())) == set()
     result = RELEASE / "results" / f"{line.split()[0]}.json"

@@ -165,7 +165,7 @@ def test_order_and_padding_do_not_matter():
 
 
 @pytest.mark.parametrize("peak", [12.0, 13.0, 40.0, 41.0])
-@pytest.mark.sampled(4)
+@pytest.mark.long
 def test_a_peak_in_either_half_is_covered(peak):
     x = X.copy()
     x[-1, 0] = peak

@@ -60,7 +60,7 @@ def test_generated_constraints_fit_core_and_wrapper_on_a_library_in_ps(cli, data
     [SMALL_FOLDED.changed(antennas=1, users=2, fold=2), load_design("fxp2vp")],
     ids=["core", "operator"],
 )
-@pytest.mark.sampled(2)
+@pytest.mark.long
 def test_the_netlist_takes_the_place_of_the_rtl_in_the_plain_bench(cli, design):
     file, name = saved(design, cli.folder), design.name
     cli("generate", file, "-o", "rtl", "--testbench")

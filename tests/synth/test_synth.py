@@ -78,7 +78,7 @@ def test_a_tighter_clock_costs_area_and_a_miss_is_flagged(cli):
 
 
 @pytest.mark.parametrize("file", ["sky130hd_tt.lib.gz", "sg13g2_typ.lib.gz"])
-@pytest.mark.sampled(2)
+@pytest.mark.long
 def test_real_libraries_and_the_cost_model(data, file):
     library = load_library([data / "liberty" / file])
     result = synthesize(SMALL_OPT, library, 25.0)

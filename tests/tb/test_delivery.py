@@ -94,6 +94,7 @@ def test_conditions_are_resolved_as_a_preprocessor_would():
         (f"// synopsys translate_off\n{PRODUCT}\n// synopsys translate_on", "translate_off"),
     ],
 )
+@pytest.mark.sampled(3)
 def test_other_logic_under_a_macro(cli, folder, new, macro):
     edit(folder / "b_vp_rm.sv", PRODUCT, new)
     assert f"with {macro}: first mismatch" in sim(cli, "--sim", "icarus", "--no-replay")

@@ -159,6 +159,7 @@ def test_a_bank_of_any_size_is_proved_and_an_edited_one_in_full():
         assert failures(edited(rtl_of(SMALL_BANK), old, new), SMALL_BANK)
 
 
+@pytest.mark.long
 def test_a_counterexample_is_true():
     (first, *_) = failures(
         edited(RTL, "$unsigned(product)", "product + 14'(a_i == 33 && b_i == 5)")
@@ -180,6 +181,7 @@ def test_a_counterexample_is_true():
         (PRODUCT, "assign product = p_o ^ 14'(a_i);", "combinational loop"),
     ],
 )
+@pytest.mark.sampled(3)
 def test_what_cannot_be_judged_is_not_proved(old, new, cause):
     first = failures(edited(RTL, old, new))[0]
     assert cause in first.method

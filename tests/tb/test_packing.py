@@ -106,7 +106,7 @@ FORMS = {
 }
 
 
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(9)
 @pytest.mark.parametrize("name", FORMS)
 def test_each_form_passes_the_bench_and_is_proved(name):
     design = FORMS[name]
