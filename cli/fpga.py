@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from varpoint.cli.answer import Answer, table
-from varpoint.cli.inputs import check_design_output
-from varpoint.generator.design_file import design_text, load_design, load_matrix_design
+from varpoint.cli.inputs import check_design_output, write_pipelined
+from varpoint.generator.design_file import load_design, load_matrix_design
 from varpoint.models.arith.dsp_plan import Family
 from varpoint.models.designs.datapath import Datapath
 from varpoint.models.designs.design import Design
@@ -18,7 +18,6 @@ from varpoint.synth.fpga.mapping import Usage, usage_of
 from varpoint.synth.fpga.routing import Device, Implemented, implement, why_too_large
 from varpoint.synth.map.netlist import GROUP_TITLES
 from varpoint.toolchain.nextpnr import nextpnr_version
-from varpoint.toolchain.output import write_signed_file
 from varpoint.toolchain.parallel import in_parallel
 from varpoint.toolchain.yosys import yosys_version
 
@@ -126,8 +125,7 @@ def pipeline(options: Namespace) -> Answer:
                 break
     chosen, meets = cut.design, data["meets_clock"]
     if meets:
-        note = f"Pipelined for {clock_ns:g} ns on {title}."
-        write_signed_file(path, f"# {note}\n{design_text(chosen)}", options.force)
+        write_pipelined(options, chosen, title)
         lines = [
             f"{design.name} is cut for {clock_ns:g} ns on {title}, with a latency of "
             f"{chosen.latency} clocks.",

@@ -1,17 +1,18 @@
-"""From flags to the objects that several commands take."""
+"""From flags to the objects that several commands take, and the file that -o names."""
 
 from argparse import Namespace
 from pathlib import Path
 
 from varpoint.datafiles.channel_files import ChannelSource
 from varpoint.datafiles.sample_files import SampleSource
+from varpoint.generator.design_file import design_text
 from varpoint.models.arith.entries import NO_MUTING, Thresholds
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.errors import InputError
 from varpoint.models.link.uplink import Qam
 from varpoint.studies.link.ber import usual_size
 from varpoint.studies.link.blocks import Link
-from varpoint.toolchain.output import check_signed_file
+from varpoint.toolchain.output import check_signed_file, write_signed_file
 
 
 def channel_source(options: Namespace, name: str | None = None) -> ChannelSource:
@@ -57,3 +58,8 @@ def check_design_output(path: Path, force: bool) -> None:
             f"-o {path}: the output is a design file; give it a name that ends in .toml"
         )
     check_signed_file(path, force)
+
+
+def write_pipelined(options: Namespace, design: MatrixDesign, target: str) -> None:
+    note = f"Pipelined for {options.clock_ns:g} ns on {target}."
+    write_signed_file(options.output, f"# {note}\n{design_text(design)}", options.force)

@@ -6,8 +6,14 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from varpoint.cli.answer import Answer, table
-from varpoint.cli.inputs import channel_source, check_design_output, sample_source, thresholds_of
-from varpoint.generator.design_file import design_text, load_design, load_matrix_design
+from varpoint.cli.inputs import (
+    channel_source,
+    check_design_output,
+    sample_source,
+    thresholds_of,
+    write_pipelined,
+)
+from varpoint.generator.design_file import load_design, load_matrix_design
 from varpoint.models.designs.design import Design
 from varpoint.models.errors import InputError
 from varpoint.studies.figures import amount
@@ -22,7 +28,6 @@ from varpoint.synth.timing_closure.search import pipeline_for
 from varpoint.toolchain.output import (
     check_folder,
     write_folder,
-    write_signed_file,
 )
 from varpoint.toolchain.parallel import in_parallel
 
@@ -120,8 +125,7 @@ def pipeline(options: Namespace) -> Answer:
     # Rounded up, so that it can be asked for.
     reached = f"{math.ceil(1000 * result['fastest_clock_ns']) / 1000:g} ns"
     if result["meets_clock"]:
-        note = f"Pipelined for {clock_ns:g} ns on {library.name}."
-        write_signed_file(path, f"# {note}\n{design_text(found.design)}", options.force)
+        write_pipelined(options, found.design, library.name)
         lines = [
             f"{design.name} meets {clock_ns:g} ns on {library.name}, with a latency of "
             f"{result['latency']} clocks and an area of {result['area']:.6g} {library.area_unit}.",
