@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from varpoint.models.formats.integers import FLOAT_BITS, Array, Bools, Ints, drop_bits
+from varpoint.models.formats.integers import FLOAT32_BITS, FLOAT_BITS, Array, Bools, Ints, drop_bits
 
-FLOAT32_BITS = 24
 # A partial sum of terms can pass the range of their whole sum by this many bits.
 SPARE_BITS = 2
 

@@ -11,11 +11,13 @@ import numpy as np
 
 from varpoint.models.arith.entries import Thresholds
 from varpoint.models.arith.operand import Operand
-from varpoint.models.formats.integers import Array, Ints, sign_extend
+from varpoint.models.formats import FXP
+from varpoint.models.formats.integers import FLOAT32_BITS, Array, Ints
 
 # W is prepared in large blocks, for few calls; y in small ones, which stay in the cache.
-W_ENTRIES_PER_BLOCK, Y_ENTRIES_PER_BLOCK = 1 << 15, 1 << 15
-FLOAT32_EXACT = 1 << 24
+W_ENTRIES_PER_BLOCK, Y_ENTRIES_PER_BLOCK = 1 << 17, 1 << 15
+TERMS_AT_ONCE = 64
+FLOAT32_EXACT = 1 << FLOAT32_BITS
 # Up to this width, one table holds every complex entry, already split.
 MAX_PAIR_WIDTH = 9
 
@@ -37,24 +39,50 @@ def _split(operand: Operand, raw: Ints, threshold: Array, dtype: type) -> Array:
     return np.stack([values - small, small], axis=-1)
 
 
-@lru_cache(maxsize=16)
+def _places(above_least: Ints, width: int) -> Array:
+    """A number of 2 x `width` bits for each complex entry, from one word that holds both parts."""
+    both = above_least.astype("<u2", order="C").view("<u4")[..., 0]
+    both ^= both >> 16 - width
+    both &= (1 << 2 * width) - 1
+    return both
+
+
+@lru_cache(maxsize=8)
 def _pair_table(operand: Operand, threshold: int) -> Array:
-    """Row n is the entry whose imaginary part stands above its real part in the bits of n."""
-    width, places = operand.port.width, np.arange(1 << 2 * operand.port.width)
-    pairs = sign_extend(np.stack([places, places >> width], axis=-1), width)
-    split = _split(operand, pairs, np.array(threshold), np.float32)
-    # Four short integers are fetched as one word.
-    return split.view(np.float32).astype(np.int16).view(np.uint64)[:, 0]
+    """Each complex entry's large and small value, as one item."""
+    width = operand.port.width
+    pairs = np.indices((1 << width,) * 2).reshape(2, -1).T
+    split = _split(operand, pairs + operand.port.raw_range[0], np.array(threshold), np.float32)
+    table = np.empty(len(pairs), np.complex128)
+    table[_places(pairs, width)] = split.view(np.complex128)[:, 0]
+    return table
 
 
-def _split_by_table(operand: Operand, raw: Ints, threshold: int, dtype: type) -> Array:
-    width, both = operand.port.width, raw.astype("<i2", order="C").view("<u4")[..., 0]
-    place = both >> 16 - width
-    place &= (1 << width) - 1 << width
-    both &= (1 << width) - 1
-    place |= both
-    shorts = _pair_table(operand, threshold).take(place).view(np.int16)
-    return _numbers(shorts.astype(dtype).reshape(*place.shape, 2, 2))
+def _split_by_table(table: Array, port: FXP, raw: Ints) -> Array:
+    """It checks the range too, more quickly than a minimum and a maximum would."""
+    above_least = raw + (1 << port.width - 1)
+    if np.bitwise_or.reduce(above_least, axis=None) >> port.width:
+        port.check(raw)
+    return table.take(_places(above_least, port.width), mode="wrap").view(np.complex64)
+
+
+def _product(vectors: Array, rows: Array) -> Array:
+    """BLAS is quicker on short rows, whose copies stay in the first cache."""
+    first, *rest = (
+        vectors[..., start : start + TERMS_AT_ONCE] @ rows[..., start : start + TERMS_AT_ONCE].mT
+        for start in range(0, rows.shape[-1], TERMS_AT_ONCE)
+    )
+    for more in rest:
+        first += more
+    return np.asarray(first)
+
+
+def _with_live(matrix: Array, is_live: Array) -> Array:
+    """Each entry, and beside it the same if it is live or else zero."""
+    both = np.empty((*matrix.shape, 2), matrix.dtype)
+    both[..., 0] = matrix
+    np.multiply(matrix, is_live, out=both[..., 1])
+    return both.reshape(*matrix.shape[:2], -1)
 
 
 def _block(threshold: Ints | int, entries: tuple[int, ...], block: tuple[slice, ...]) -> Array:
@@ -70,8 +98,10 @@ def blas_sums(
     users = w.shape[1]
     muting = np.any(thresholds.y) and np.any(thresholds.w)
     y_bound, w_bound = (-o.at_multiplier.exact_fxp().raw_range[0] for o in (y_operand, w_operand))
-    fits_table = y_operand.port.width <= MAX_PAIR_WIDTH and y_bound <= 1 << 15
-    has_table = fits_table and parts == 2 and y_operand.block == 1 and not np.ndim(thresholds.y)
+    fits_table = y_operand.port.width <= MAX_PAIR_WIDTH and y_bound <= FLOAT32_EXACT
+    is_plain = y.dtype == np.int64 and y_operand.block == 1 and not np.ndim(thresholds.y)
+    has_table = muting and fits_table and is_plain and parts == 2
+    table = _pair_table(y_operand, int(thresholds.y)) if has_table else None
     w_type = np.float32 if w_bound * antennas * parts <= FLOAT32_EXACT else np.float64
     sums = np.empty((drops, vectors, users, parts), dtype=np.int64)
     w_step = max(1, W_ENTRIES_PER_BLOCK // (users * antennas))
@@ -87,7 +117,7 @@ def blas_sums(
         matrix = _numbers(w_values.astype(dtype, copy=False))
         if muting:
             is_live = ~is_small(w_raw, _block(thresholds.w, w.shape[:-1], (some,)))
-            matrix = np.stack([matrix, matrix * is_live], axis=-1).reshape(len(matrix), users, -1)
+            matrix = _with_live(matrix, is_live)
         starts = itertools.product(range(0, len(matrix), y_step), range(0, vectors, vector_step))
         for first, vector in starts:
             few = matrix[first : first + y_step]
@@ -95,13 +125,13 @@ def blas_sums(
                 slice(drop + first, drop + first + len(few)),
                 slice(vector, vector + vector_step),
             )
-            y_raw = y_operand.port.check(y[block])
-            if not muting:
-                values = _numbers(y_operand.looked_up(y_raw, dtype))
-            elif has_table:
-                values = _split_by_table(y_operand, y_raw, int(thresholds.y), dtype)
-            else:
+            y_raw = y[block] if has_table else y_operand.port.check(y[block])
+            if table is not None:
+                values = _split_by_table(table, y_operand.port, y_raw)
+            elif muting:
                 values = _split(y_operand, y_raw, _block(thresholds.y, y.shape[:-1], block), dtype)
-            result = values.reshape(*y_raw.shape[:2], -1) @ few.mT
+            else:
+                values = _numbers(y_operand.looked_up(y_raw, dtype))
+            result = _product(values.reshape(*y_raw.shape[:2], -1), few)
             sums[block] = result.view(dtype).reshape(*y_raw.shape[:2], users, parts)
     return sums

@@ -14,7 +14,7 @@ Array: TypeAlias = NDArray[Any]
 Rounding: TypeAlias = Literal["floor", "nearest", "odd"]
 
 MAX_WIDTH = 64
-FLOAT_BITS = 53
+FLOAT_BITS, FLOAT32_BITS = 53, 24
 
 
 def whole_number(value: object, what: str, low: int, high: int) -> int:
