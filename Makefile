@@ -1,4 +1,4 @@
-# Run `make help` for the targets. They need only Python 3.11 or newer, make and g++.
+# Run `make help` for the targets. They need only Python, make and g++.
 
 PYTHON ?= python3
 VENV ?= .venv
@@ -38,11 +38,7 @@ help: ## this list
 setup: $(VENV)/.installed ## make the virtual environment; the other targets do so themselves
 
 $(VENV)/.installed: requirements.txt pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "varpoint needs Python 3.11 or newer; set PYTHON=")'
-	@echo "Installing the pinned packages into $(VENV) ..."
-	@$(PYTHON) -m venv $(VENV)
-	@$(PIP) -r requirements.txt
-	@$(PIP) --no-build-isolation --editable .
+	@$(PYTHON) scripts/make_env.py $(VENV)
 	@touch $@
 
 $(VENV)/.installed-dev: requirements-dev.txt $(VENV)/.installed
@@ -90,6 +86,7 @@ lint: $(VENV)/.installed-dev ## ruff on everything, mypy --strict on the source
 	@mkdir -p build/typed/varpoint
 	@for package in $(PACKAGES); do ln -sfn ../../../$$package build/typed/varpoint/$$package; done
 	@MYPYPATH=build/typed $(VENV)/bin/python -m mypy --strict $(PACKAGES:%=-p varpoint.%)
+	@$(VENV)/bin/python -m mypy --strict scripts
 
 clean: ## remove builds and caches; keep the environment and your results
 	@rm -rf build dist .mypy_cache .ruff_cache .hypothesis

@@ -140,7 +140,7 @@ def sim(options: Namespace) -> Answer:
         return simulate(plans[name], engine, rtl[name], tracing)
 
     # The big builds start first, and the small ones fill the gaps.
-    order = sorted(plans, key=lambda name: not plans[name].design.clocked)
+    order = sorted(plans, key=lambda name: -sum(map(len, rtl[name].variants[0].sources.values())))
     outcomes = dict(zip(order, in_parallel(run, order, cores() + 1), strict=True))
     answers = {
         name: _answer_for(name, outcomes[name], rtl[name], _replay_command(name, plan, options))

@@ -38,6 +38,7 @@ def _run(arguments: Sequence[str], folder: Path, compiled: Path) -> None:
 def run_nextpnr(arguments: Sequence[str], folder: Path) -> None:
     """The arguments name only files in `folder`."""
     # Its first run compiles it, into a file that a second run must not see half written.
+    # It compiles a damaged one again by itself.
     compiled = cache_root() / "nextpnr" / nextpnr_version()
     compiled.mkdir(parents=True, exist_ok=True)
     with FileLock(f"{compiled}.lock"):

@@ -15,7 +15,7 @@ from varpoint.models.formats import FXP
 from varpoint.models.formats.integers import FLOAT32_BITS, Array, Ints
 
 # W is prepared in large blocks, for few calls; y in small ones, which stay in the cache.
-W_ENTRIES_PER_BLOCK, Y_ENTRIES_PER_BLOCK = 1 << 17, 1 << 15
+W_ENTRIES_PER_BLOCK, Y_ENTRIES_PER_BLOCK = 1 << 16, 1 << 15
 TERMS_AT_ONCE = 64
 FLOAT32_EXACT = 1 << FLOAT32_BITS
 # Up to this width, one table holds every complex entry, already split.

@@ -1,7 +1,7 @@
 """The plan of a VP2FXP: which index bits shift by how much, and in what order."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -42,6 +42,12 @@ class Shifter(NamedTuple):
     @property
     def span(self) -> int:
         return max(self.shifts) - min(self.shifts)
+
+    def widened(self, width: int) -> Iterator[tuple[ShiftStage, int]]:
+        """Each stage, with the bits that a significand of `width` fills after it."""
+        widest = width + self.span
+        for stage in self.stages:
+            yield stage, (width := min(width + max(stage.shifts), widest))
 
 
 @lru_cache(maxsize=1024)

@@ -193,6 +193,11 @@ class MatrixDesign(Design):
         return self.antennas // self.block_size
 
     @property
+    def lanes(self) -> int:
+        """The products that are worked out at once."""
+        return self.antennas // self.beats_per_vector * self.users // self.protocol.turns
+
+    @property
     def zeroes_muted(self) -> bool:
         """A muted multiplier gets a weight of zero."""
         return False

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import cast
 
 from varpoint.generator.design_file import design_text, parse_design
@@ -40,6 +41,7 @@ def describe(design: Mvm) -> str:
     return ", ".join([formats, *options])
 
 
+@lru_cache(maxsize=4096)
 def mvm_of(text: str) -> Mvm:
     return cast(Mvm, parse_design(text))
 

@@ -106,11 +106,8 @@ class Prices:
         return area + outputs * (0.92 * self.half_adder - self.full_adder)
 
     def shifter(self, cm: CmPlan) -> float:
-        _, stages, amounts = shifter = cm.shifter
-        area, width = 0.9 * self.nand * len(amounts), cm.shifted.width
-        widest = width + shifter.span
-        for stage in stages:
-            width = min(width + max(stage.shifts), widest)
+        area = 0.9 * self.nand * len(cm.shifter.amounts)
+        for stage, width in cm.shifter.widened(cm.shifted.width):
             area += (width - 1) * self.mux * max(1.0, 0.7 * (len(stage.shifts) - 1))
         return area
 

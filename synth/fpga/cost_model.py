@@ -26,8 +26,7 @@ LUTS_PER_BIT: dict[Family, Bits] = {
 
 def dsp_blocks(design: Datapath) -> int:
     """Those that packing gives to the products."""
-    cms = design.dotps * design.blocks if isinstance(design, Mvm) else design.users
-    return cms * design.cm.dsp.blocks if design.cm.dsp else 0
+    return design.lanes // design.block_size * design.cm.dsp.blocks if design.cm.dsp else 0
 
 
 def _added_in_cm(design: Mvm) -> int:
@@ -45,10 +44,8 @@ def _added_in_cm(design: Mvm) -> int:
 def bits_of(design: Mvm) -> Bits:
     cm, blocks = design.cm, design.blocks
     rows = () if cm.dsp else (row for product in cm.multiplication.products for row in product.rows)
-    shifted, width = 0, cm.shifted.width
-    for stage in cm.shifter.stages:
-        width = min(width + max(stage.shifts), cm.shifted.width + cm.shifter.span)
-        shifted += width * (len(set(stage.shifts)) - 1)
+    stages = cm.shifter.widened(cm.shifted.width)
+    shifted = sum(width * (len(set(stage.shifts)) - 1) for stage, width in stages)
     converted = sum(
         (vp.width + 2) * (len(vp.exponents) + (design.rounding == "nearest"))
         for vp in (design.y_vp, design.w_vp)

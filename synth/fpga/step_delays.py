@@ -55,7 +55,7 @@ class _Costs:
     @cached_property
     def crowding(self) -> float:
         design = self.design
-        blocks = self.lanes * design.parts**2
+        blocks = self.design.lanes * design.parts**2
         if isinstance(design, Datapath) and design.packing:
             blocks = dsp_blocks(design)
         return ECP5_CROWDED_NS * (self.family == "ecp5" and blocks > ECP5_ROOMY_DSPS)
@@ -75,14 +75,8 @@ class _Costs:
         return self.adder(max(self.design.y_format.width, self.design.w_format.width))
 
     @property
-    def lanes(self) -> int:
-        """The products that are worked out at once."""
-        design = self.design
-        return design.antennas // design.beats_per_vector * design.users // design.protocol.turns
-
-    @property
     def across(self) -> float:
-        return self.wire(self.lanes)
+        return self.wire(self.design.lanes)
 
 
 def _converter(costs: _Costs, design: Datapath, operand: Operand, prepares: bool) -> list[float]:

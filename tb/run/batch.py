@@ -30,11 +30,13 @@ from varpoint.tb.stimuli.operators import CHUNK
 from varpoint.tb.stimuli.orders import vectors_per_chunk
 from varpoint.tb.stimuli.traffic import PERIOD_PS
 from varpoint.toolchain.cache import workspace
-from varpoint.toolchain.process import failed, hung, spawn, timeout_seconds
+from varpoint.toolchain.parallel import in_parallel
+from varpoint.toolchain.process import cores, failed, hung, spawn, timeout_seconds
 from varpoint.toolchain.progress import tracked
 from varpoint.toolchain.verilator import Features, build_program, random_start
 
 CHUNKS_AHEAD = 2
+FEWEST_PIECES_FOR_A_CORE = 2
 # About so many, for the count of progress.
 DIRECTED_CHUNKS = 160
 PLAIN = Features()
@@ -133,6 +135,16 @@ class CompiledRtl:
             ((_, _, seen),) = self.exchange([("", design.checked(inputs))], folder)
         return seen
 
+    def _results(self, streams: Iterable[Stream]) -> Ints:
+        protocol = cast(MatrixDesign, self.design).protocol
+        with workspace("batch") as folder:
+            return np.concatenate(
+                [
+                    protocol.read(seen, "s{}_o")[is_high(seen, VALID_OUT) & is_high(stream, RESET)]
+                    for _, stream, seen in self.exchange((("", s) for s in streams), folder)
+                ]
+            )
+
     def predict(
         self,
         w: ArrayLike,
@@ -147,16 +159,14 @@ class CompiledRtl:
         w_drops, y_drops = design.as_drops(w, y, thresholds)
         gains = design.gains_by_drop(row_gains, np.shape(w)[:-2])
         shape = (*np.shape(y)[:-2], design.users, design.parts)
-        with workspace("batch") as folder:
-            chunks = (("", s) for s in _streams(design, w_drops, y_drops, thresholds, gains))
-            results = np.concatenate(
-                [
-                    design.protocol.read(seen, "s{}_o")[
-                        is_high(seen, VALID_OUT) & is_high(stream, RESET)
-                    ]
-                    for _, stream, seen in self.exchange(chunks, folder)
-                ]
-            )
+        pieces = _pieces(design, *y_drops.shape[:2])
+        # Each piece loads its own W, so each core can run a simulator on a share of them.
+        share = max(-(-len(pieces) // cores()), FEWEST_PIECES_FOR_A_CORE)
+        runs = [
+            _streams(design, w_drops, y_drops, thresholds, gains, pieces[first : first + share])
+            for first in range(0, max(len(pieces), 1), share)
+        ]
+        results = np.concatenate(list(in_parallel(self._results, runs)))
         if results.size != np.prod(shape):
             raise CheckError(
                 f"{design.name} gave {len(results)} results for {np.prod(shape[:-2])} vectors"
@@ -164,18 +174,32 @@ class CompiledRtl:
         return results.reshape(shape)
 
 
+def _pieces(design: MatrixDesign, drops: int, vectors: int) -> list[tuple[slice, slice]]:
+    """The drops and vectors of each stream, in the order of the results."""
+    size = vectors_per_chunk(design.protocol)
+    drop_step = max(1, size // max(vectors, design.users))
+    return [
+        (slice(drop, drop + drop_step), slice(vector, vector + size))
+        for drop in range(0, drops, drop_step)
+        for vector in range(0, max(vectors, 1), size)
+    ]
+
+
 def _streams(
-    design: MatrixDesign, w: Array, y: Array, thresholds: Thresholds, gains: Ints | None
+    design: MatrixDesign,
+    w: Array,
+    y: Array,
+    thresholds: Thresholds,
+    gains: Ints | None,
+    pieces: Sequence[tuple[slice, slice]],
 ) -> Iterator[Stream]:
     yield design.idle(1) | {RESET: np.zeros((1, 1), np.int64)}
-    size = vectors_per_chunk(design.protocol)
-    drop_step = max(1, size // max(y.shape[1], design.users))
-    for drop in range(0, len(w), drop_step):
-        matrices = design.w_format.check(w[drop : drop + drop_step])
-        own_gains = None if gains is None else gains[drop : drop + drop_step]
-        for vector in range(0, y.shape[1], size):
-            vectors = design.y_format.check(y[drop : drop + drop_step, vector : vector + size])
-            yield design.schedule(matrices, vectors, thresholds, own_gains)
+    for drops, some in pieces:
+        matrices, vectors = design.w_format.check(w[drops]), design.y_format.check(y[drops, some])
+        if vectors.size:
+            yield design.schedule(
+                matrices, vectors, thresholds, None if gains is None else gains[drops]
+            )
     yield design.idle(design.latency)
 
 
