@@ -7,7 +7,7 @@ VARPOINT_CACHE ?= $(CURDIR)/build/cache
 SIM_DESIGNS := fxp2vp fxp2vp-w vp2fxp multiplier a-fxp b-fxp b-vp
 
 # A user's text reaches the shell through the environment, unexpanded, so that it stays text.
-SETTINGS := DESIGN SIM SEED VECTORS CHANNELS LIBERTY VARPOINT_CACHE
+SETTINGS := DESIGN ONLY SIM SEED VECTORS CHANNELS LIBERTY VARPOINT_CACHE
 $(foreach name,$(SETTINGS),$(if $(filter command% environment%,$(origin $(name))),\
   $(eval override $(name) := $$(value $(name)))))
 # Only those that are set: cocotb-test refuses an empty SIM.
@@ -20,20 +20,25 @@ PYTEST := $(VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 8 --di
 PIP := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --no-deps --no-compile
 flag = $(if $($(1)),"--$(2)=$$$(1)")
 # cocotb's spellings, in any case.
-waves_word = $(shell printf %s '$(subst ',,$(value WAVES))' | tr A-Z a-z)
-wants_waves = $(or $(filter 1 yes y on true enable,$(waves_word)),$(if \
-  $(filter-out 0 no n off false disable,$(waves_word)),$(error WAVES must be 1 or 0, true or false)))
+lowered = $(shell printf %s '$(subst ',,$(value $(1)))' | tr A-Z a-z)
+is_on = $(or $(filter 1 yes y on true enable,$(lowered)),$(if \
+  $(filter-out 0 no n off false disable,$(lowered)),$(error $(1) must be 1 or 0, true or false)))
+wants_waves = $(call is_on,WAVES)
+quick = $(if $(call is_on,QUICK),--quick)
 SIM_FLAGS = $(call flag,SIM,sim) $(call flag,SEED,seed) $(call flag,VECTORS,vectors) \
   $(call flag,CHANNELS,channels) $(if $(wants_waves),--waves)
 PACKAGES := defaults models datafiles rtl_templates generator toolchain tb synth studies cli
 
 .DEFAULT_GOAL := help
-.PHONY: help setup sim waves prove mutate regress report receiver bench test test-all lint clean distclean
+.PHONY: help setup sim waves prove mutate regress report receiver bench test test-all lint docs \
+  clean distclean
 
 help: ## this list
 	@sed -n 's/^\([a-z%-]*\):.* ## /\1\t/p' Makefile | expand -t 12
 	@echo "Settings: SIM=verilator|icarus SEED=1 VECTORS=10000 CHANNELS=los|nlos|FILE WAVES=1"
 	@echo "          DESIGN=b-vp|FILE LIBERTY=FILE"
+	@echo "For mutate, regress, report and bench: QUICK=1 takes a short form."
+	@echo "For mutate and regress, ONLY names designs; for bench, groups of measurements."
 
 setup: $(VENV)/.installed ## make the virtual environment; the other targets do so themselves
 
@@ -59,19 +64,19 @@ prove: setup ## prove DESIGN's properties
 	@$(VARPOINT) prove "$$DESIGN"
 
 mutate: setup ## seed faults, and count those that the bench catches
-	@$(VARPOINT) mutate $(call flag,SEED,seed)
+	@$(VARPOINT) mutate $$ONLY $(call flag,SEED,seed) $(if $(quick),--faults 25)
 
 regress: setup ## designs x simulators x seeds, sweeps, proofs and coverage, with JUnit XML
-	@$(VARPOINT) regress $(call flag,SIM,sim) $(call flag,SEED,seeds)
+	@$(VARPOINT) regress $$ONLY $(call flag,SIM,sim) $(call flag,SEED,seeds) $(quick)
 
 report: setup ## redo the paper's results on one HTML page
-	@$(VARPOINT) report $(call flag,LIBERTY,liberty) $(call flag,SEED,seed)
+	@$(VARPOINT) report $(call flag,LIBERTY,liberty) $(call flag,SEED,seed) $(quick)
 
 receiver: setup ## stream an OFDM uplink through a core, and plot the constellation
 	@$(VENV)/bin/python examples/receiver/receiver.py
 
 bench: setup ## measure the speed and memory targets
-	@$(VENV)/bin/python benchmarks/run.py $(call flag,LIBERTY,liberty)
+	@$(VENV)/bin/python benchmarks/run.py $$ONLY $(call flag,LIBERTY,liberty) $(quick)
 
 test: $(VENV)/.installed-dev ## run the tests, but for the long ones
 	@$(PYTEST) -m "not long"
@@ -85,8 +90,10 @@ lint: $(VENV)/.installed-dev ## ruff on everything, mypy --strict on the source
 	@$(VENV)/bin/python -m ruff format --check .
 	@mkdir -p build/typed/varpoint
 	@for package in $(PACKAGES); do ln -sfn ../../../$$package build/typed/varpoint/$$package; done
-	@MYPYPATH=build/typed $(VENV)/bin/python -m mypy --strict $(PACKAGES:%=-p varpoint.%)
-	@$(VENV)/bin/python -m mypy --strict scripts
+	@MYPYPATH=build/typed $(VENV)/bin/python -m mypy --strict $(PACKAGES:%=-p varpoint.%) -p scripts
+
+docs: setup ## write the references of the commands and of the Python interface again
+	@$(VENV)/bin/python scripts/write_references.py
 
 clean: ## remove builds and caches; keep the environment and your results
 	@rm -rf build dist .mypy_cache .ruff_cache .hypothesis

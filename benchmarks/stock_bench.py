@@ -15,7 +15,8 @@ CLOCKS = 10_000
 @cocotb.test()
 async def stream(dut):
     Clock(dut.clk_i, 10, "ns").start()
-    beats = [(random.getrandbits(768), random.getrandbits(768)) for _ in range(CLOCKS)]
+    bits = len(dut.x_re_i)
+    beats = [(random.getrandbits(bits), random.getrandbits(bits)) for _ in range(CLOCKS)]
     dut.rst_ni.value = dut.valid_i.value = 1
     results, started = [], time.perf_counter()
     for clock, (real, imaginary) in enumerate(beats):

@@ -11,7 +11,10 @@ from varpoint import defaults
 LIST_FLAGS = ("--snr", "--bits", "--y-thresholds", "--w-thresholds", "--seeds", "--mantissa-bits")
 NUMBERS = re.compile(r"\[?[-+]?\.?\d[-+\d.,:eE \]]*")
 MAX_LIST_LENGTH = 1000
-SHOW_DEFAULT = "default: %(default)g"
+
+
+def with_default(meaning: str) -> str:
+    return f"{meaning} (default: %(default)s)"
 
 
 def join_numbers(arguments: Sequence[str]) -> list[str]:
@@ -101,7 +104,11 @@ def add_force(parser: argparse.ArgumentParser) -> None:
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--seed", type=whole(0, 2**53), default=defaults.SEED, metavar="S", help=SHOW_DEFAULT
+        "--seed",
+        type=whole(0, 2**53),
+        default=defaults.SEED,
+        metavar="S",
+        help=with_default("the seed of all that is random"),
     )
 
 
@@ -136,10 +143,13 @@ def add_size(parser: argparse.ArgumentParser) -> None:
         "--antennas",
         type=whole(1),
         metavar="B",
-        help=f"default: the file's, or {defaults.ANTENNAS}",
+        help=f"the base station's antennas (default: the file's, or {defaults.ANTENNAS})",
     )
     parser.add_argument(
-        "--users", type=whole(1), metavar="U", help=f"default: the file's, or {defaults.USERS}"
+        "--users",
+        type=whole(1),
+        metavar="U",
+        help=f"the users (default: the file's, or {defaults.USERS})",
     )
 
 
@@ -160,14 +170,14 @@ def add_link(parser: argparse.ArgumentParser) -> None:
         type=real(1e-9, 0.3),
         default=defaults.TARGET_BER,
         metavar="BER",
-        help=SHOW_DEFAULT,
+        help=with_default("the bit error rate at which a loss is measured"),
     )
     add(
         "--qam",
         type=_qam,
         default=defaults.QAM_ORDER,
         metavar="ORDER",
-        help=f"qpsk, 16, 64 or 256 ({SHOW_DEFAULT})",
+        help=with_default("qpsk, 16, 64 or 256"),
     )
     add(
         "--w-scaling",
@@ -180,11 +190,27 @@ def add_link(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="the receiver knows the channel only from one pilot for each user",
     )
-    add("--power-control", choices=("6db", "equal", "none"), default="6db", help="default: 6db")
-    add("--drops", type=whole(1), metavar="N", help="default: the file's, or enough for the study")
+    add(
+        "--power-control",
+        choices=("6db", "equal", "none"),
+        default="6db",
+        help=with_default("how far a user's power may lie above the weakest"),
+    )
+    add(
+        "--drops",
+        type=whole(1),
+        metavar="N",
+        help="channel matrices to use (default: the file's, or enough for the study)",
+    )
     add("--vectors", type=whole(1, 100_000), metavar="N", help="vectors for each drop")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    add("--workers", type=whole(1, 1024), metavar="N", help="local threads (default: all cores)")
+    add_workers(parser)
+
+
+def add_workers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--workers", type=whole(1, 1024), metavar="N", help="local threads (default: all cores)"
+    )
 
 
 def _qam(text: str) -> int:
@@ -199,10 +225,18 @@ def add_power_saving(parser: argparse.ArgumentParser) -> None:
         "--power-saving", action="store_true", help="mute products of small entries"
     )
     parser.add_argument(
-        "--y-threshold", type=real(0), default=defaults.Y_THRESHOLD, metavar="T", help=SHOW_DEFAULT
+        "--y-threshold",
+        type=real(0),
+        default=defaults.Y_THRESHOLD,
+        metavar="T",
+        help=with_default("y is small below this, where its RMS is 8"),
     )
     parser.add_argument(
-        "--w-threshold", type=real(0), default=defaults.W_THRESHOLD, metavar="T", help=SHOW_DEFAULT
+        "--w-threshold",
+        type=real(0),
+        default=defaults.W_THRESHOLD,
+        metavar="T",
+        help=with_default("W is small below this, where its peak is 1"),
     )
 
 
@@ -221,7 +255,7 @@ def add_library(parser: argparse.ArgumentParser) -> None:
         metavar="PATTERN",
         help="leave out the cells whose names match, as in '*_lpflow_*'; may be repeated",
     )
-    add_clock(parser, "clock period")
+    add_clock(parser, "the clock period")
 
 
 def add_clock(parser: argparse.ArgumentParser, meaning: str) -> None:
@@ -230,7 +264,7 @@ def add_clock(parser: argparse.ArgumentParser, meaning: str) -> None:
         type=real(1e-3, 1e6),
         default=defaults.CLOCK_NS,
         metavar="T",
-        help=f"{meaning} ({SHOW_DEFAULT})",
+        help=with_default(meaning),
     )
 
 

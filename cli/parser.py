@@ -7,7 +7,7 @@ from typing import NoReturn, TypeAlias
 
 from varpoint import defaults
 from varpoint.cli import arguments as shared
-from varpoint.cli.arguments import SHOW_DEFAULT, listed, real, whole
+from varpoint.cli.arguments import listed, real, whole, with_default
 
 Command: TypeAlias = Callable[[str, str, str], argparse.ArgumentParser]
 
@@ -19,12 +19,14 @@ class Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
 
 
-def _shown(values: Sequence[float]) -> str:
-    return f"default: {','.join(f'{value:g}' for value in values)}"
+def _with_list(meaning: str, values: Sequence[float]) -> str:
+    return f"{meaning} (default: {','.join(f'{value:g}' for value in values)})"
 
 
-def _add_designs(parser: argparse.ArgumentParser, count: str = "+") -> None:
-    parser.add_argument("designs", nargs=count, metavar="DESIGN", help=DESIGN_HELP)
+def _add_designs(parser: argparse.ArgumentParser, without: str | None = None) -> None:
+    """`without` says what is done with none, if that is allowed."""
+    text = f"{DESIGN_HELP}; with none, {without}" if without else DESIGN_HELP
+    parser.add_argument("designs", nargs="*" if without else "+", metavar="DESIGN", help=text)
 
 
 def _hardware_commands(command: Command) -> None:
@@ -35,7 +37,7 @@ def _hardware_commands(command: Command) -> None:
     generate.add_argument(
         "--testbench", action="store_true", help="add vectors and a SystemVerilog bench"
     )
-    shared.add_clock(generate, "for the SDC and XDC files")
+    shared.add_clock(generate, "the clock period in the SDC and XDC files")
 
     weights = command("weights", "weights:weights", "turn your W into the words to load")
     weights.add_argument("design", metavar="DESIGN", help=DESIGN_HELP)
@@ -66,7 +68,13 @@ def _hardware_commands(command: Command) -> None:
 
     sim = command("sim", "simulate:sim", "check RTL against the bit-accurate model")
     _add_designs(sim)
-    sim.add_argument("--sim", type=str.lower, choices=("verilator", "icarus"), default="verilator")
+    sim.add_argument(
+        "--sim",
+        type=str.lower,
+        choices=("verilator", "icarus"),
+        default="verilator",
+        help=with_default("the simulator"),
+    )
     sim.add_argument("--fast", action="store_true", help="the batch path on Verilator, not cocotb")
     shared.add_channels(sim, None)
     shared.add_samples(sim)
@@ -74,7 +82,7 @@ def _hardware_commands(command: Command) -> None:
         "--vectors",
         type=whole(0),
         metavar="N",
-        help=f"at least so many (default: {defaults.SIM_VECTORS}; "
+        help=f"check at least so many vectors (default: {defaults.SIM_VECTORS}; "
         "fewer on Icarus and for a CMAC array)",
     )
     sim.add_argument("--rtl", type=Path, metavar="DIR", help="check these files, not fresh ones")
@@ -100,38 +108,43 @@ def _hardware_commands(command: Command) -> None:
     mutate = command(
         "mutate", "verify:mutate", "seed faults and count those that the bench catches"
     )
-    _add_designs(mutate, "*")
+    _add_designs(mutate, "a set of small cores and converters")
     mutate.add_argument("--axi", action="store_true", help="seed the faults in its AXI wrapper")
     mutate.add_argument(
         "--faults",
         type=whole(1, 10_000),
         default=150,
         metavar="N",
-        help=f"for each design ({SHOW_DEFAULT})",
+        help=with_default("faults for each design"),
     )
     shared.add_seed(mutate)
 
     regress = command(
         "regress", "verify:regress", "run designs x simulators x seeds, sweeps, proofs and coverage"
     )
-    _add_designs(regress, "*")
+    _add_designs(regress, "every preset and the sweeps")
     regress.add_argument(
-        "--seeds", type=listed(whole(0)), metavar="LIST", help=_shown(defaults.REGRESSION_SEEDS)
+        "--seeds",
+        type=listed(whole(0)),
+        metavar="LIST",
+        help=_with_list("the seeds to run", defaults.REGRESSION_SEEDS),
     )
-    regress.add_argument("--sim", choices=("verilator", "icarus"), help="default: both")
+    regress.add_argument("--sim", choices=("verilator", "icarus"), help="only this simulator")
     regress.add_argument(
         "--quick", action="store_true", help="small cores, one seed and short sweeps"
     )
     suites = ("sim", "prove", "code-coverage", "operator-sweep", "core-sweep")
     regress.add_argument(
-        "--suite", action="append", choices=suites, help="only this; may be repeated"
+        "--suite", action="append", choices=suites, help="only this suite; may be repeated"
     )
     shared.add_output(regress, "regress")
 
 
 def _link_commands(command: Command) -> None:
     channels = command("channels", "link:channels", "describe channels, or save them as .npz")
-    channels.add_argument("channels", metavar="C", help="los, nlos, or a .npy, .npz or .mat file")
+    channels.add_argument(
+        "channels", metavar="C", help="los, nlos, or a .npy, .npz, .mat or .h5 file"
+    )
     shared.add_file_layout(channels)
     shared.add_seed(channels)
     shared.add_size(channels)
@@ -139,9 +152,9 @@ def _link_commands(command: Command) -> None:
         "--drops",
         type=whole(1),
         metavar="N",
-        help=f"default: the file's, or {defaults.SAVED_DROPS}",
+        help=f"channel matrices to take (default: the file's, or {defaults.SAVED_DROPS})",
     )
-    channels.add_argument("-o", "--output", type=Path, metavar="FILE.npz")
+    channels.add_argument("-o", "--output", type=Path, metavar="FILE.npz", help="save them here")
     shared.add_force(channels)
 
     densities = command(
@@ -153,7 +166,7 @@ def _link_commands(command: Command) -> None:
         type=listed(whole(2, 24)),
         default=list(defaults.NMSE_BITS),
         metavar="LIST",
-        help=_shown(defaults.NMSE_BITS),
+        help=_with_list("the widths to try", defaults.NMSE_BITS),
     )
     for study, name in ((densities, "densities"), (nmse, "nmse")):
         shared.add_channels(study)
@@ -164,49 +177,55 @@ def _link_commands(command: Command) -> None:
             type=whole(1),
             default=defaults.NMSE_SAMPLES,
             metavar="N",
-            help=SHOW_DEFAULT,
+            help=with_default("products to draw"),
         )
         study.add_argument(
             "--snr-db",
             type=real(-50, 100),
             default=defaults.NMSE_SNR_DB,
             metavar="X",
-            help=SHOW_DEFAULT,
+            help=with_default("the signal-to-noise ratio"),
         )
-        study.add_argument("--workers", type=whole(1, 1024), metavar="N", help="default: all cores")
+        shared.add_workers(study)
         shared.add_output(study, name)
 
     ber = command(
         "ber", "link:ber", "bit error rates, and each design's loss against floating point"
     )
-    _add_designs(ber, "*")
+    _add_designs(ber, "floating point alone")
     shared.add_size(ber)
     shared.add_power_saving(ber)
     ber.add_argument(
         "--snr",
         type=listed(real(-50, 100)),
         metavar="LIST",
-        help="in dB, as -4,0,4 or -4:2:16 (default: around the target)",
+        help="the SNRs in dB, as -4,0,4 or -4:2:16 (default: around the target)",
     )
     ber.add_argument("--rtl", action="store_true", help="take the results from the compiled RTL")
 
     thresholds = command(
-        "thresholds", "link:thresholds", "sweep CSPADE's thresholds: muted share against loss"
+        "thresholds",
+        "link:thresholds",
+        "sweep the thresholds of power saving: muted share against loss",
     )
-    thresholds.add_argument("design", metavar="DESIGN", nargs="?", default="b-vp", help=DESIGN_HELP)
+    thresholds.add_argument(
+        "design", metavar="DESIGN", nargs="?", default="b-vp", help=with_default(DESIGN_HELP)
+    )
     for key, usual in (("y", [8, 12, 16, 24]), ("w", [1 / 64, 1 / 32, 1 / 16])):
         thresholds.add_argument(
             f"--{key}-thresholds",
             type=listed(real(0)),
             default=usual,
             metavar="LIST",
-            help=_shown(usual),
+            help=_with_list(f"the thresholds to try for {key.replace('w', 'W')}", usual),
         )
 
     floats = command(
         "floats", "link:floats", "the smallest float array that matches a design's loss"
     )
-    floats.add_argument("design", metavar="DESIGN", nargs="?", default="b-vp", help=DESIGN_HELP)
+    floats.add_argument(
+        "design", metavar="DESIGN", nargs="?", default="b-vp", help=with_default(DESIGN_HELP)
+    )
     for study, name in ((ber, "ber"), (thresholds, "thresholds"), (floats, "floats")):
         shared.add_channels(study)
         shared.add_link(study)
@@ -260,9 +279,17 @@ def _silicon_commands(command: Command) -> None:
         "--max-nmse-db", type=real(-120, 0), metavar="X", help="the budget, with --samples"
     )
     search.add_argument(
-        "--domain", choices=("beamspace", "antenna", "any"), default="beamspace", help=SHOW_DEFAULT
+        "--domain",
+        choices=("beamspace", "antenna", "any"),
+        default="beamspace",
+        help=with_default("where the equalizer works"),
     )
-    search.add_argument("--minimize", choices=("area", "power"), default="area", help=SHOW_DEFAULT)
+    search.add_argument(
+        "--minimize",
+        choices=("area", "power"),
+        default="area",
+        help=with_default("what to make least"),
+    )
     search.add_argument(
         "--weight-rounding",
         choices=("plain", "shaped"),
@@ -281,10 +308,13 @@ def _silicon_commands(command: Command) -> None:
         "report", "explore:report", "every result of the paper, redone, on one HTML page"
     )
     report.add_argument(
-        "--los", default="los", metavar="C", help="LoS channels (default: built in)"
+        "--los", default="los", metavar="C", help="line-of-sight channels (default: built in)"
     )
     report.add_argument(
-        "--nlos", default="nlos", metavar="C", help="non-LoS channels (default: built in)"
+        "--nlos",
+        default="nlos",
+        metavar="C",
+        help="channels without a line of sight (default: built in)",
     )
     shared.add_file_layout(report)
     shared.add_seed(report)

@@ -73,7 +73,8 @@ def install(folder: Path) -> None:
     def install_share(share: "list[str]") -> None:
         subprocess.run([*command, *share], check=True)
         if share is shares[0]:
-            subprocess.run([*command, "--no-build-isolation", *built], check=True)
+            quiet = os.environ | {"PYTHONWARNINGS": "ignore:Editable installation"}
+            subprocess.run([*command, "--no-build-isolation", *built], check=True, env=quiet)
 
     with ThreadPoolExecutor(len(shares)) as pool:
         list(pool.map(install_share, shares))

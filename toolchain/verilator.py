@@ -3,9 +3,10 @@
 The compiler is called directly: the wheel's makefiles need mending, and refuse paths with spaces.
 """
 
+import operator
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import metadata, util
 from pathlib import Path
@@ -197,8 +198,11 @@ def build_program(
 ) -> Path:
     """The Verilated design, as class Vtop, linked with the C++ source `main`."""
     compiler()
-    parts = (lambda: [_model(sources, top, features)], lambda: _runtime(features))
-    (model,), runtime = in_parallel(lambda part: part(), parts)
+    parts: list[Callable[[], list[Path]]] = [
+        lambda: [_model(sources, top, features)],
+        lambda: _runtime(features),
+    ]
+    (model,), runtime = in_parallel(operator.call, parts)
     # Of an inline function the linker takes the first copy, so the optimized units lead.
     objects = [*sorted(model.glob("*.o"), reverse=True), *runtime]
 

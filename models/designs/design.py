@@ -42,7 +42,8 @@ class Design(ABC):
 
     @property
     @abstractmethod
-    def ports(self) -> tuple[Port, ...]: ...
+    def ports(self) -> tuple[Port, ...]:
+        """Those of the top module, each with a `name`, a `direction` and its `bits`."""
 
     @abstractmethod
     def reference(self) -> Reference: ...
@@ -62,6 +63,7 @@ class Design(ABC):
 
     @property
     def latency(self) -> int:
+        """The clocks from an input to its result."""
         return self.pipeline.latency
 
     @property

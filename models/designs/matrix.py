@@ -96,15 +96,18 @@ class MatrixDesign(Design):
 
     @property
     @abstractmethod
-    def y_format(self) -> WordFormat: ...
+    def y_format(self) -> WordFormat:
+        """That of y at the port."""
 
     @property
     @abstractmethod
-    def w_format(self) -> WordFormat: ...
+    def w_format(self) -> WordFormat:
+        """That of W at the port."""
 
     @property
     @abstractmethod
-    def output_format(self) -> WordFormat: ...
+    def output_format(self) -> WordFormat:
+        """That of the results."""
 
     @property
     def scales(self) -> bool:
@@ -280,7 +283,7 @@ class MatrixDesign(Design):
     def thresholds(
         self, y: float = defaults.Y_THRESHOLD, w: float = defaults.W_THRESHOLD
     ) -> Thresholds:
-        """Raw thresholds from real ones; `y` is on the scale where y has an RMS of 8."""
+        """Raw thresholds for `predict`, from real ones; `y` is for a signal with an RMS of 8."""
         if not self.cspade:
             return NO_MUTING
         scaled = y * self.y_rms / Y_RMS
@@ -344,7 +347,9 @@ class MatrixDesign(Design):
         thresholds: Thresholds = NO_MUTING,
         row_gains: ArrayLike | None = None,
     ) -> Ints:
-        """The raw results, ... x vectors x users x parts, for raw operands. A design with a
+        """The raw results, ... x vectors x users x parts, for a raw W of ... x users x antennas x
+        parts and a raw y of ... x vectors x antennas x parts. The parts are real and imaginary,
+        or one for a real design. `thresholds` turn power saving on. A design with a
         `row_gain` takes raw gains, ... x users, which are 1.0 unless they are given."""
         return self._finished(w, y, thresholds, row_gains)[0]
 

@@ -57,7 +57,7 @@ class Operator(Design):
         return stream
 
     def evaluate(self, inputs: Mapping[str, ArrayLike]) -> Stream:
-        """Each output port's raw values, samples x lanes."""
+        """Each output port's raw values, samples x lanes, for the input ports' raw values."""
         results = self.compute(self.checked(inputs))
         return {port.name: results[port.name] for port in self.outputs}
 

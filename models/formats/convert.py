@@ -17,7 +17,8 @@ def fxp2vp(
     rounding: Rounding = "floor",
     shared: bool = False,
 ) -> tuple[Ints, Ints]:
-    """(m, i) at the first entry where the rounded value fits; else the last, saturated.
+    """The significands and indices (m, i) of raw fixed-point values, at the
+    first entry where the rounded value fits; else the last, saturated.
 
     With `shared`, the values along the last axis take the first entry where they all fit.
     """

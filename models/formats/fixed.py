@@ -51,6 +51,7 @@ class FXP(WordFormat):
 
     @property
     def step(self) -> float:
+        """The distance between neighbouring values."""
         return 2.0**-self.fraction
 
     @property

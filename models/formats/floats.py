@@ -24,9 +24,10 @@ FLOAT64_BIAS = 1023
 
 @dataclass(frozen=True)
 class FLP(WordFormat):
-    """{sign, exponent, mantissa} with a hidden leading one; exponent code 0 is zero.
+    """A float of a sign, an exponent e and a mantissa m, which means 1.m * 2^(e - bias), or zero
+    where e is 0.
 
-    It rounds to nearest even, then flushes to +0 or saturates. No NaN, inf or denormals.
+    It rounds to nearest even, then flushes to +0 or saturates. It has no NaN, inf or denormals.
     """
 
     exponent_bits: int
@@ -62,10 +63,12 @@ class FLP(WordFormat):
 
     @property
     def smallest(self) -> float:
+        """The least value above zero."""
         return 2.0 ** (1 - self.bias)
 
     @property
     def largest(self) -> float:
+        """The greatest value."""
         return (2 - 2.0**-self.mantissa_bits) * 2.0 ** ((1 << self.exponent_bits) - 1 - self.bias)
 
     def check(self, raw: ArrayLike) -> Ints:
@@ -94,6 +97,7 @@ class FLP(WordFormat):
         return rounded.clip(-self.largest, self.largest, out=rounded).reshape(shape)
 
     def encode(self, values: ArrayLike) -> Ints:
+        """The unsigned codes of real numbers, with the sign on top and the mantissa lowest."""
         rounded = self.round(np.clip(exact_floats(values, "values"), -self.largest, self.largest))
         # A float64's exponent and mantissa, less its bias and its spare bits, are the code's.
         size = np.asarray(np.abs(rounded)).view(np.int64) >> FLOAT_BITS - 1 - self.mantissa_bits
@@ -102,6 +106,7 @@ class FLP(WordFormat):
         return codes
 
     def decode(self, raw: ArrayLike) -> Floats:
+        """The real numbers that codes stand for."""
         codes = self.check(raw)
         size = codes & (1 << self.width - 1) - 1
         bits = size + ((FLOAT64_BIAS - self.bias) << self.mantissa_bits)

@@ -57,6 +57,7 @@ class VP(NumberFormat):
 
     @property
     def index_bits(self) -> int:
+        """The bits of the index; none for a list of one entry."""
         return index_width(len(self.exponents))
 
     @property
@@ -67,6 +68,7 @@ class VP(NumberFormat):
 
     @property
     def steps(self) -> tuple[float, ...]:
+        """The distance between neighbouring values, at each entry of the list."""
         return tuple(2.0**-f for f in self.exponents)
 
     @property

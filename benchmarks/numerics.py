@@ -1,0 +1,35 @@
+"""The speed of the model, and of rounding W as a whole."""
+
+import numpy as np
+from measuring import Row, best_times
+
+from varpoint.generator import load_design
+from varpoint.models.arith.entries import from_parts
+from varpoint.models.link.channels import GeneratedChannels
+from varpoint.models.link.uplink import Equalizer, Qam, Reception, Transmission, control_power
+
+
+def drops():
+    return control_power(GeneratedChannels("los", 64, 8, 1).take(0, 200))
+
+
+def model(*_):
+    design, sent = load_design("b-vp"), Transmission(drops(), 100, Qam(), np.random.default_rng(1))
+    w, y, *_ = Reception(sent, 8.0).operands(design)
+    w_complex, y_complex, thresholds = from_parts(w), from_parts(y), design.thresholds()
+    ours, plain = best_times(
+        30, lambda: design.predict(w, y, thresholds), lambda: y_complex @ w_complex.mT
+    )
+    what = f"B-VP model with muting / complex128 product ({20_000 / ours:.2g} vectors/s)"
+    yield Row(what, ours / plain, most=2)
+
+
+def shaping(*_):
+    """It has no target; the manual states what it costs."""
+    design, h = load_design("b-vp-min"), drops()
+    equalizer = Equalizer(h, 13.0)
+    rounding, computing = best_times(
+        5, lambda: equalizer.weights(design), lambda: Equalizer(h, 13.0).w(design.domain)
+    )
+    what = f"rounding W as a whole / computing it ({5 * rounding:.2g} / {5 * computing:.2g} ms)"
+    yield Row(what, rounding / computing)
