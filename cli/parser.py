@@ -83,7 +83,7 @@ def _hardware_commands(command: Command) -> None:
         type=whole(0),
         metavar="N",
         help=f"check at least so many vectors (default: {defaults.SIM_VECTORS}; "
-        "fewer on Icarus and for a CMAC array)",
+        "fewer on Icarus and for a cmac)",
     )
     sim.add_argument("--rtl", type=Path, metavar="DIR", help="check these files, not fresh ones")
     sim.add_argument("--waves", action="store_true", help="write a trace and a GTKWave save file")

@@ -31,7 +31,7 @@ MEMBERS: dict[object, str] = {
 }
 RETURNED: dict[object, str] = {
     Design: "Every design",
-    MatrixDesign: "A matrix-vector multiplier or a CMAC array",
+    MatrixDesign: "An `mvm`, a `cmac` or a `float_cmac`",
     Operator: "A converter or a multiplier",
     CompiledRtl: "Compiled RTL",
 }
