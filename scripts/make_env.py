@@ -31,7 +31,7 @@ def unsupported() -> "str | None":
     if (system, machine) != ("Linux", "x86_64"):
         return system + " on " + machine
     if libc != "glibc" or numbers(version) < OLDEST_GLIBC:
-        return "glibc " + version if libc == "glibc" else "no glibc"
+        return "glibc " + version if libc == "glibc" else "Linux without glibc"
     name, version = platform.python_implementation(), platform.python_version()
     if name != "CPython" or not OLDEST_PYTHON <= numbers(version) <= NEWEST_PYTHON:
         return name + " " + version + "; name another with PYTHON="

@@ -128,3 +128,25 @@ def test_make_passes_a_users_text_on_as_text(tmp_path):
     words = subprocess.check_output(command, cwd=tmp_path, text=True).splitlines()
     assert words == ["sim", "b-vp", "--seed=7", f"--channels={text}"]
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        (["regress", "QUICK=1", "ONLY=b-vp a-fxp"], "regress b-vp a-fxp --quick"),
+        (["report", "QUICK=True"], "report --quick"),
+        (["report", "QUICK=0"], "report"),
+        (["mutate", "QUICK=1"], "mutate --faults 25"),
+    ],
+)
+def test_make_takes_short_forms(settings, words):
+    command = ["make", "-s", "-o", "setup", "VARPOINT=echo", *settings]
+    assert subprocess.check_output(command, cwd=ROOT, text=True).strip() == words
+
+
+def test_ci_reaches_every_make_target():
+    targets = re.findall(r"(?m)^([a-z%-]+):.* ## ", (ROOT / "Makefile").read_text())
+    scripts = "".join(path.read_text() for path in (ROOT / ".ci").iterdir())
+    reached = {word for line in re.findall(r"\bmake ([a-z0-9 -]+)", scripts) for word in line.split()}
+    assert len(targets) > 10
+    assert {target.replace("%", "fxp2vp") for target in targets} <= reached

@@ -1,6 +1,7 @@
 """Commands in `sh` blocks and code in `python` blocks are run; long ones, elsewhere, are parsed."""
 
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -13,6 +14,16 @@ from varpoint.cli.parser import parse
 from varpoint.generator.design_file import parse_design
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+ABBREVIATIONS = {
+    "CSPADE": "complex sparsity-adaptive equalizer",
+    "DOTP": "dot-product unit",
+    "CM": "complex multiplier",
+    "RM": "real multiplier",
+    "CMAC": "complex multiply-accumulate",
+    "LMMSE": "linear minimum mean square error",
+    "NMSE": "normalized mean square error",
+    "LoS": "line of sight",
+}
 
 
 def blocks(page, language):
@@ -57,3 +68,24 @@ def test_commands_design_files_and_links_are_valid(page):
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (PAGES[page].parent / link).exists(), link
     assert page == "README.md" or f"docs/{page}" in PAGES["README.md"].read_text()
+
+
+def test_the_references_are_those_of_the_code():
+    pages = runpy.run_path(ROOT / "scripts" / "write_references.py")["pages"]()
+    assert [path.name for path in pages] == ["commands.md", "python.md"]
+    assert {path: path.read_text() for path in pages} == pages, "run: make docs"
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_name_headings_that_exist(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#([^)]+)", PAGES[page].read_text()):
+        headings = re.findall("(?m)^#+ (.*)", (PAGES[page].parent / (file or page)).read_text())
+        assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_abbreviations_are_spelt_out_where_they_first_appear(page):
+    paragraphs = re.sub("(?m)^#.*", "", PAGES[page].read_text()).split("\n\n")
+    for short, words in ABBREVIATIONS.items():
+        first = next((text for text in paragraphs if re.search(rf"\b{short}s?\b", text)), words)
+        assert words in " ".join(first.lower().split()), short

@@ -22,8 +22,8 @@ def test_areas_and_their_ratios(cli, data):
     areas = {name: found[name]["area"] / 1e6 for name in rows}
     stated = {name: float(cells[0]) for name, cells in rows.items()}
     assert areas == pytest.approx(stated, rel=AREA_TOLERANCE)
-    ratios = re.findall(r"^\| `([\w-]+)` / `([\w-]+)`.*?\| ([\d.]+) \|", README, re.MULTILINE)
-    assert len(ratios) == 5
+    ratios = re.findall(r"`([\w-]+)` \|.*`([\w-]+)` \| 40 MHz \| ([\d.]+) \|", README)
+    assert len(ratios) == 4
     for one, other, ratio in ratios:
         assert areas[one] / areas[other] == pytest.approx(float(ratio), rel=AREA_TOLERANCE)
 

@@ -1,6 +1,6 @@
 """Area against clock period, with every core pipelined for each clock."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypedDict
 
 from varpoint.models.designs.matrix import MatrixDesign
@@ -8,7 +8,7 @@ from varpoint.synth.liberty.cells import Library
 from varpoint.synth.timing_closure.search import pipeline_for
 from varpoint.toolchain.parallel import in_parallel
 
-SWEPT_CLOCKS_NS = (25.0, 10.0, 5.0, 3.0, 2.0)
+SWEPT_CLOCKS_NS, QUICK_CLOCKS_NS = (25.0, 10.0, 5.0, 3.0, 2.0), (25.0, 5.0)
 # Each VP core, and the fixed-point core that it is measured against.
 RIVALS = {"b-vp": "b-fxp", "b-vp-opt": "b-fxp-opt"}
 
@@ -31,7 +31,7 @@ class ClockSweep(TypedDict):
     ratios: dict[str, list[float | None]]
 
 
-def clock_sweep(designs: Mapping[str, MatrixDesign], library: Library) -> ClockSweep:
+def clock_sweep(designs: Mapping[str, MatrixDesign], library: Library, clocks_ns: Sequence[float]) -> ClockSweep:
     def point(design: MatrixDesign, clock_ns: float) -> SweepPoint:
         found = pipeline_for(design, library, clock_ns)
         return {
@@ -42,7 +42,7 @@ def clock_sweep(designs: Mapping[str, MatrixDesign], library: Library) -> ClockS
             "cuts": list(found.design.pipeline.cuts),
         }
 
-    curves = in_parallel(lambda d: [point(d, clock) for clock in SWEPT_CLOCKS_NS], designs.values())
+    curves = in_parallel(lambda d: [point(d, clock) for clock in clocks_ns], designs.values())
     points = dict(zip(designs, curves, strict=True))
     ratios = {
         f"{vp} / {fxp}": [
@@ -52,4 +52,4 @@ def clock_sweep(designs: Mapping[str, MatrixDesign], library: Library) -> ClockS
         for vp, fxp in RIVALS.items()
         if vp in designs
     }
-    return {"clocks_ns": list(SWEPT_CLOCKS_NS), "designs": points, "ratios": ratios}
+    return {"clocks_ns": list(clocks_ns), "designs": points, "ratios": ratios}

@@ -22,13 +22,13 @@ def test_quick_report_is_one_self_contained_page(cli):
     ratio = result["area"]["b-vp"]["area"] / result["area"]["b-fxp"]["area"]
     assert rows["Area, B-VP / B-FXP"]["measured"] == f"{ratio:.2f}"
     sweep = result["clock_sweep"]
-    assert sweep["clocks_ns"] == [25, 10, 5, 3, 2]
+    assert sweep["clocks_ns"] == [25, 5]
     vp, fxp = (sweep["designs"][name][-1] for name in ("b-vp", "b-fxp"))
-    assert max(vp["fastest_clock_ns"], fxp["fastest_clock_ns"]) <= 2
+    assert max(vp["fastest_clock_ns"], fxp["fastest_clock_ns"]) <= 5
     assert sweep["ratios"]["b-vp / b-fxp"][-1] == vp["area"] / fxp["area"]
     assert (
         f"{vp['area'] / fxp['area']:.2f}"
-        in rows["B-VP / B-FXP: area, pipelined for 25, 10, 5, 3, 2 ns"]["measured"]
+        in rows["B-VP / B-FXP: area, pipelined for 25, 5 ns"]["measured"]
     )
     floats = result["link"]["los"]["floats"]
     assert floats["smallest"]["loss_db"] <= floats["design_loss_db"]
