@@ -23,7 +23,7 @@ from varpoint.models.formats.variable import VP
 
 Sources: TypeAlias = Mapping[str, str]
 
-CONTROL_BLOCKS, CONTROL_USERS = 3, 2
+CONTROL_BLOCKS, CONTROL_USERS, MOST_CONTROL_ANTENNAS = 3, 2, 9
 BEAT_BLOCKS, BEAT_DOTPS, MOST_BANK_WORDS, MOST_TURNS = 2, 2, 6, 4
 SUM_BLOCKS = 256
 
@@ -174,7 +174,9 @@ def _datapath_goals(design: Datapath, edited: Sources | None) -> Iterator[Goal]:
 
 
 def _control_goal(template: str, design: MatrixDesign, edited: Sources | None) -> Goal:
-    small = design.at_most(CONTROL_BLOCKS, CONTROL_USERS)
+    # The solver's work grows with the antennas.
+    blocks = CONTROL_BLOCKS - (CONTROL_BLOCKS * design.block_size > MOST_CONTROL_ANTENNAS)
+    small = design.at_most(blocks, CONTROL_USERS)
     subject = f"{small.name} at {small.antennas} x {small.users}"
     text = _properties(template, d=small, operand_words=operand_words)
     return Goal(subject, edited or rtl_of(small), text, steps=small.latency + 3)
@@ -263,6 +265,9 @@ def mvm_goals(design: Mvm, edited: Sources | None) -> Iterator[Goal]:
     control = _control_goal("mvm", plain, None if is_fitted else edited)
     subject = control.subject + ", for its lanes" * is_fitted
     yield replace(control, subject=subject, free_wires=free)
+    if design.cspade:
+        text = _properties("small", d=design)
+        yield Goal(f"{design.name}_small", edited or control.sources, text)
     yield from _sum_goals(design, edited)
     yield from _datapath_goals(design, edited)
 

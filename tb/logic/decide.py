@@ -4,9 +4,10 @@ import random
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
-from varpoint.models.errors import ToolTimeout
+from varpoint.models.errors import ToolError, ToolTimeout
 from varpoint.tb.logic.aig import FALSE, TRUE, Aig, Word
 from varpoint.tb.logic.algebra import difference
 from varpoint.tb.logic.guards import vanishes_behind_guards
@@ -91,6 +92,16 @@ def _by_every_input(aig: Aig, bad: int, most_work: float) -> Verdict:
     return found if found.is_settled else Verdict("every input")
 
 
+def _kissat_proves(folder: Path, seconds: int) -> bool:
+    try:
+        return "Result: Unsatisfiable" in run_abc("&r swept.aig; &kissat", folder, seconds)
+    except ToolTimeout:
+        raise
+    except ToolError:
+        # It aborts where the clauses conflict as they are read. That is taken for no answer.
+        return False
+
+
 def _by_sat(aig: Aig, bad: int, seconds: int) -> Verdict:
     data, inputs = aig.aiger(bad, {})
     with workspace("sat") as folder:
@@ -99,11 +110,12 @@ def _by_sat(aig: Aig, bad: int, seconds: int) -> Verdict:
             run_abc("&r claim.aig; &fraig -x -C 200; &w swept.aig", folder, seconds)
             # Kissat aborts on a constant, so one that sweeping leaves is read off the file.
             output = (folder / "swept.aig").read_bytes().split(b"\n")[1]
-            log = run_abc("&r swept.aig; &kissat", folder, seconds) if int(output) > TRUE else ""
-            if int(output) == FALSE or "Result: Unsatisfiable" in log:
+            if int(output) == FALSE or (int(output) != TRUE and _kissat_proves(folder, seconds)):
                 return Verdict("SAT")
             # ABC's Kissat is its best solver, but does not tell what it found.
-            run_abc("read claim.aig; iprove; write_cex inputs.txt", folder, solver_seconds())
+            log = run_abc("read claim.aig; iprove; write_cex inputs.txt", folder, solver_seconds())
+            if re.search("(?m)^UNSATISFIABLE", log):
+                return Verdict("SAT")
             bits = re.split("[^01]", (folder / "inputs.txt").read_text())[0]
         except (ToolTimeout, FileNotFoundError):
             return Verdict()

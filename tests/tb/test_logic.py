@@ -1,12 +1,15 @@
+import functools
 import itertools
 
 from hypothesis import given
 from hypothesis import strategies as st
 
+from varpoint.models.errors import ToolError
 from varpoint.tb.logic.aig import FALSE, Aig
 from varpoint.tb.logic.algebra import difference
 from varpoint.tb.logic.decide import Pair, decide
 from varpoint.tb.logic.guards import vanishes_behind_guards
+from varpoint.toolchain.yosys import run_abc
 
 INPUTS = 5
 # Each step is a gate on earlier literals, or a new input: inputs may come after gates.
@@ -67,3 +70,22 @@ def test_one_input_in_many_is_found():
         differs = aig.unequal(word, [secret >> place & 1 for place in range(width)])
         found = decide(aig, [Pair("", [differs], [1])]).counterexample
         assert aig.value(word, found) == secret
+
+
+def test_a_solver_that_aborts_gives_way_to_the_next(monkeypatch):
+    aborts = []
+
+    def aborting(commands, *more):
+        if "kissat" in commands:
+            aborts.append(commands)
+            raise ToolError("ABC failed: Assertion `0' failed")
+        return run_abc(commands.replace("&fraig -x -C 200; ", ""), *more)
+
+    monkeypatch.setattr("varpoint.tb.logic.decide.run_abc", aborting)
+    aig = Aig()
+    word = aig.word(60)
+    parities = [functools.reduce(aig.differ, bits) for bits in (word, word[::-1])]
+    assert decide(aig, [Pair("", parities[:1], parities[1:])]).method == "SAT"
+    assert aborts
+    rare = aig.differ(parities[0], aig.unequal(word, [1, 0] * 30) ^ 1)
+    assert decide(aig, [Pair("", [rare], parities[1:])]).counterexample

@@ -65,6 +65,7 @@ def test_a_broken_converter_fails_with_a_counterexample(cli):
     [
         ("if (live_i) y_q <= y_i;", "y_q <= y_i;", "muted_operands_hold_still"),
         ("if (vector_q) row_q", "if (0) row_q", "rows_are_counted"),
+        ("negative} < limit_i", "1'b1} < limit_i", "small_is_below_the_threshold"),
         ("w_small_q & small_i", "w_small_q | small_i", "only_small_pairs_are_muted"),
         ("product_live_q ? p_re_q : '0", "p_re_q", "muted_products_add_zero"),
         ("if (load_i) w_q <= w_i;", "if (load_i || vector_i) w_q <= w_i;", "loads_fill_their_row"),
