@@ -7,6 +7,7 @@ from varpoint.generator import load_design
 from varpoint.generator.design_file import design_text
 from varpoint.models import FXP, VP
 from varpoint.models.designs.mvm import Mvm
+from varpoint.synth.map.mapping import Mappings
 
 ROOT = Path(__file__).parent.parent
 SMALL_VP = load_design("b-vp").resized(3, 2)
@@ -86,3 +87,9 @@ def edited(sources, *olds_and_news):
         assert any(old in text for text in sources.values()), old
         sources = {name: text.replace(old, new) for name, text in sources.items()}
     return sources
+
+
+def map_design(design, library, recipe):
+    mappings = Mappings(design, library, recipe.clock_gating)
+    mappings.prepare([recipe])
+    return mappings.assemble(mappings.uniform(recipe))

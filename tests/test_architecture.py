@@ -147,6 +147,8 @@ def test_make_takes_short_forms(settings, words):
 def test_ci_reaches_every_make_target():
     targets = re.findall(r"(?m)^([a-z%-]+):.* ## ", (ROOT / "Makefile").read_text())
     scripts = "".join(path.read_text() for path in (ROOT / ".ci").iterdir())
-    reached = {word for line in re.findall(r"\bmake ([a-z0-9 -]+)", scripts) for word in line.split()}
+    reached = {
+        word for line in re.findall(r"\bmake ([a-z0-9 -]+)", scripts) for word in line.split()
+    }
     assert len(targets) > 10
     assert {target.replace("%", "fxp2vp") for target in targets} <= reached

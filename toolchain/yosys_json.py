@@ -1,7 +1,6 @@
-"""The parts of Yosys's JSON netlist that this tool reads and writes."""
+"""The parts of Yosys's JSON netlist that this tool reads."""
 
 import json
-from collections.abc import Mapping
 from pathlib import Path
 from typing import NotRequired, TypeAlias, TypedDict
 
@@ -37,10 +36,6 @@ class JsonModule(TypedDict):
 def read_modules(path: Path) -> dict[str, JsonModule]:
     modules: dict[str, JsonModule] = json.loads(path.read_text())["modules"]
     return modules
-
-
-def modules_text(modules: Mapping[str, JsonModule]) -> str:
-    return json.dumps({"modules": modules})
 
 
 def last_net(module: JsonModule) -> int:

@@ -1,10 +1,12 @@
 """Entries of y and W: their parts along a last axis, and the thresholds of small ones."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from varpoint.models.errors import InputError
+from varpoint.models.formats.base import WordFormat
 from varpoint.models.formats.integers import Array, Floats, Ints
 
 
@@ -17,6 +19,23 @@ class Thresholds(NamedTuple):
 
 NO_MUTING = Thresholds()
 MAX_BLOCK = 16
+
+
+def raw_threshold(number_format: WordFormat, threshold: float) -> int:
+    """The port value that calls the same entries small as the real number `threshold`."""
+    if not 0 <= threshold < math.inf:
+        raise InputError(f"threshold = {threshold}: must be zero or a positive number")
+    return min(number_format.least_magnitude_from(threshold), largest_threshold(number_format))
+
+
+def largest_threshold(number_format: WordFormat) -> int:
+    return (1 << number_format.magnitude_width) - 1
+
+
+def magnitude(number_format: WordFormat, raw: Ints) -> Ints:
+    """max(|Re|, |Im|) of each entry, in the threshold's code."""
+    sizes = number_format.magnitude(raw)
+    return np.maximum(sizes[..., 0], sizes[..., -1])
 
 
 def block_suffixes(parts: tuple[str, ...], block: int) -> tuple[tuple[str, ...], ...]:

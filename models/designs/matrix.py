@@ -15,7 +15,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from varpoint import defaults
-from varpoint.models.arith.entries import NO_MUTING, Thresholds
+from varpoint.models.arith.entries import (
+    NO_MUTING,
+    Thresholds,
+    largest_threshold,
+    magnitude,
+    raw_threshold,
+)
 from varpoint.models.arith.terms import Terms
 from varpoint.models.designs.design import Design, Reference, Results
 from varpoint.models.designs.pipeline import Cuts, Pipeline, Step
@@ -52,23 +58,6 @@ from varpoint.models.formats.integers import (
 MAX_ANTENNAS = 4096
 MAX_USERS = 256
 Y_RMS = 8.0
-
-
-def raw_threshold(number_format: WordFormat, threshold: float) -> int:
-    """The port value that calls the same entries small as the real number `threshold`."""
-    if not 0 <= threshold < math.inf:
-        raise InputError(f"threshold = {threshold}: must be zero or a positive number")
-    return min(number_format.least_magnitude_from(threshold), largest_threshold(number_format))
-
-
-def largest_threshold(number_format: WordFormat) -> int:
-    return (1 << number_format.magnitude_width) - 1
-
-
-def magnitude(number_format: WordFormat, raw: Ints) -> Ints:
-    """max(|Re|, |Im|) of each entry, in the threshold's code."""
-    sizes = number_format.magnitude(raw)
-    return np.maximum(sizes[..., 0], sizes[..., -1])
 
 
 @dataclass(frozen=True, kw_only=True)

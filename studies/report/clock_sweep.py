@@ -31,7 +31,9 @@ class ClockSweep(TypedDict):
     ratios: dict[str, list[float | None]]
 
 
-def clock_sweep(designs: Mapping[str, MatrixDesign], library: Library, clocks_ns: Sequence[float]) -> ClockSweep:
+def clock_sweep(
+    designs: Mapping[str, MatrixDesign], library: Library, clocks_ns: Sequence[float]
+) -> ClockSweep:
     def point(design: MatrixDesign, clock_ns: float) -> SweepPoint:
         found = pipeline_for(design, library, clock_ns)
         return {

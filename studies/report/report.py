@@ -17,7 +17,13 @@ from varpoint.studies.link.blocks import Link
 from varpoint.studies.link.float_sweep import FloatsResult, float_array, float_keys, float_sweep
 from varpoint.studies.link.quantization import DensitiesResult, NmseResult, densities, nmse
 from varpoint.studies.link.traffic import channel_traffic
-from varpoint.studies.report.clock_sweep import QUICK_CLOCKS_NS, RIVALS, SWEPT_CLOCKS_NS, ClockSweep, clock_sweep
+from varpoint.studies.report.clock_sweep import (
+    QUICK_CLOCKS_NS,
+    RIVALS,
+    SWEPT_CLOCKS_NS,
+    ClockSweep,
+    clock_sweep,
+)
 from varpoint.synth.analysis.area import Synthesis, synthesize
 from varpoint.synth.analysis.plain_yosys import plain_yosys_area
 from varpoint.synth.analysis.power import Power, measure_power
@@ -191,5 +197,7 @@ class Report:
             "plain_yosys_area": plain_areas,
             "power": power,
             "tight_clock": {"clock_ns": tight_ns, "area": dict(zip(ARRAYS, tight, strict=True))},
-            "clock_sweep": clock_sweep(swept, self.library, QUICK_CLOCKS_NS if self.quick else SWEPT_CLOCKS_NS),
+            "clock_sweep": clock_sweep(
+                swept, self.library, QUICK_CLOCKS_NS if self.quick else SWEPT_CLOCKS_NS
+            ),
         }

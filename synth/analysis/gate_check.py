@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from varpoint.models.arith.entries import NO_MUTING, Thresholds
+from varpoint.models.arith.entries import NO_MUTING, Thresholds, largest_threshold
 from varpoint.models.designs.bank_protocol import LOAD_MATRIX, MATRIX
 from varpoint.models.designs.design import Design
 from varpoint.models.designs.expectation import Expectation
-from varpoint.models.designs.matrix import MatrixDesign, largest_threshold
+from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.streams import (
     ENABLE,
     RESET,

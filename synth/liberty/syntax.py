@@ -1,6 +1,7 @@
 """Liberty's syntax: nested groups of attributes, and Boolean functions.
 
-The one parser on PyPI is GPL-licensed, which would bind everyone who installs this package.
+Every command that takes a library reads it anew. PyPI's liberty-parser takes six times as long on
+SKY130, which is about as long as a whole synthesis, and it needs SymPy.
 """
 
 import re

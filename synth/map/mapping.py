@@ -60,9 +60,3 @@ class Mappings:
     def assemble(self, by_part: Mapping[str, Recipe]) -> MappedDesign:
         variants = {name: self.variant(name, recipe) for name, recipe in by_part.items()}
         return MappedDesign.of(variants, self.design.name, self.library)
-
-
-def map_design(design: Design, library: Library, recipe: Recipe) -> MappedDesign:
-    mappings = Mappings(design, library, recipe.clock_gating)
-    mappings.prepare([recipe])
-    return mappings.assemble(mappings.uniform(recipe))

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from varpoint.models.arith.entries import Thresholds
-from varpoint.models.designs.matrix import MatrixDesign, largest_threshold
+from varpoint.models.arith.entries import Thresholds, largest_threshold
+from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.formats.base import WordFormat
 from varpoint.models.link.channels import rng_for
 from varpoint.tb.stimuli.corners import (

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from varpoint.models.arith.entries import NO_MUTING, Thresholds
-from varpoint.models.designs.matrix import MatrixDesign, largest_threshold
+from varpoint.models.arith.entries import NO_MUTING, Thresholds, largest_threshold
+from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.formats.integers import Ints, random_sizes
 from varpoint.tb.stimuli.aims import Aim, batch_of
 from varpoint.tb.stimuli.corners import of_magnitude

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from varpoint.models.designs.matrix import MatrixDesign, largest_threshold
+from varpoint.models.arith.entries import largest_threshold
+from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.protocol import BOTH, IDLE, LOAD, PAUSED, RESETS, VECTOR
 from varpoint.models.designs.streams import VALID_IN, Stream, join, select
 from varpoint.tb.stimuli.orders import random_beats

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from opensta import edges_for_each_toggle, opensta
-from support import SMALL_VP, saved
+from support import SMALL_VP, map_design, saved
 
 from varpoint.models.arith.entries import NO_MUTING
 from varpoint.models.link.channels import GeneratedChannels
@@ -19,7 +19,6 @@ from varpoint.synth.analysis.timing import analyse
 from varpoint.synth.liberty.cells import Arc, Cell, Energy, Library, Table
 from varpoint.synth.liberty.library_files import load_library
 from varpoint.synth.map.flattening import flatten
-from varpoint.synth.map.mapping import map_design
 from varpoint.synth.map.netlist import Cells, Netlist, Placement
 from varpoint.synth.map.recipes import Recipe
 from varpoint.synth.map.structural import structural_verilog

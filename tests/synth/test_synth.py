@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from support import SMALL_CMAC, SMALL_CUT, SMALL_LEAN, SMALL_OPT, SMALL_VP, saved
+from support import SMALL_CMAC, SMALL_CUT, SMALL_LEAN, SMALL_OPT, SMALL_VP, map_design, saved
 
 from varpoint.generator import load_design
 from varpoint.models.errors import CheckError
@@ -14,7 +14,6 @@ from varpoint.synth.analysis.plain_yosys import plain_yosys_area
 from varpoint.synth.liberty.generic import UNIT_LOAD_PF
 from varpoint.synth.liberty.library_files import load_library
 from varpoint.synth.map.flattening import flatten
-from varpoint.synth.map.mapping import map_design
 from varpoint.synth.map.recipes import Recipe
 from varpoint.tb.regress.sweep import random_core
 

@@ -2,7 +2,7 @@ import re
 from dataclasses import replace
 
 import pytest
-from support import SMALL_CUT, edit, saved
+from support import SMALL_CUT, edit, map_design, saved
 
 from varpoint.generator.design_file import load_design
 from varpoint.models.arith.entries import NO_MUTING
@@ -18,7 +18,6 @@ from varpoint.synth.analysis.stages import by_stage
 from varpoint.synth.analysis.timing import analyse
 from varpoint.synth.liberty.library_files import load_library
 from varpoint.synth.map.flattening import flatten
-from varpoint.synth.map.mapping import map_design
 from varpoint.synth.map.recipes import STYLES, Recipe
 from varpoint.synth.timing_closure.search import pipeline_for
 from varpoint.tb.regress.sweep import random_cut_core
