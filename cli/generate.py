@@ -28,10 +28,21 @@ def _place_in(folder: Path, name: str) -> tuple[str, dict[str, list[str]]]:
     return own, {other: held[owner] for other, owner in owners.items()}
 
 
+def _users_own(options: Namespace, name: str) -> list[str]:
+    """The first release wrote no such files, so users may keep their own under these names."""
+    if options.force:
+        return []
+    written = {file for files in files_by_owner(options.output).values() for file in files}
+    later = (f"{name}.xdc", f"{name}_yosys.tcl")
+    return [file for file in later if file not in written and (options.output / file).is_file()]
+
+
 def generate(options: Namespace) -> Answer:
     design = load_design(options.design)
     bench = standalone_files(Plan(design, TESTBENCH_VECTORS)) if options.testbench else None
     files = delivery_files(design, axi=options.axi, testbench=bench, clock_ns=options.clock_ns)
+    spared = _users_own(options, design.name)
+    files = {name: text for name, text in files.items() if name not in spared}
     owner, neighbours = _place_in(options.output, design.name)
     removed = outdated_files(options.output, files, owner)
     shared = sorted(
@@ -55,6 +66,8 @@ def generate(options: Namespace) -> Answer:
     }
     start = options.output / "datasheet.md"
     lines = [f"{design.name}: {design.summary}", f"Wrote {len(files)} files; start with {start}"]
+    if spared:
+        lines.append(f"Kept what varpoint did not write: {', '.join(spared)}; --force overwrites.")
     if removed:
         lines.append(f"Removed what it no longer has: {', '.join(removed)}")
     if rival := rival_name(design.name, (name[:-3] for name in files if name.endswith(".sv"))):

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import pywellen
-
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.streams import ENABLE, RESET
 from varpoint.tb.debug.signal_map import LaneSignals, SignalBits
@@ -18,6 +16,9 @@ class Trace:
     """Signals by their path below the top module, sampled in the middle of each clock."""
 
     def __init__(self, path: Path, top: str) -> None:
+        # `generate` loads this module, and works where pywellen has no wheel.
+        import pywellen
+
         self._waveform = pywellen.Waveform(str(path))
         self.variables: dict[str, Any] = {var.full_name: var for var in self._waveform.all_vars()}
         self.top = top

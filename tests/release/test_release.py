@@ -163,3 +163,14 @@ def test_a_stored_core_verifies_and_regenerates_without_force(cli):
     )
     del stored["generator"]
     assert stored.items() <= fresh.items()
+
+
+@pytest.mark.parametrize("name", ["b_vp.xdc", "b_vp_yosys.tcl"])
+def test_a_users_file_with_the_name_of_a_later_output_stays(cli, name):
+    own = shutil.copytree(RELEASE / "core", cli.folder / "core") / name
+    own.write_text("mine")
+    for _ in range(2):
+        assert name in cli("generate", "b-vp", "-o", "core", "--axi").stdout
+        assert own.read_text() == "mine"
+    cli("generate", "b-vp", "-o", "core", "--axi", "--force")
+    assert own.read_text() != "mine"
