@@ -1,5 +1,7 @@
 """The speed of the model, and of rounding W as a whole."""
 
+import os
+
 import numpy as np
 from measuring import Row, best_times
 
@@ -17,11 +19,23 @@ def model(*_):
     design, sent = load_design("b-vp"), Transmission(drops(), 100, Qam(), np.random.default_rng(1))
     w, y, *_ = Reception(sent, 8.0).operands(design)
     w_complex, y_complex, thresholds = from_parts(w), from_parts(y), design.thresholds()
-    ours, plain = best_times(
-        30, lambda: design.predict(w, y, thresholds), lambda: y_complex @ w_complex.mT
-    )
-    what = f"B-VP model with muting / complex128 product ({20_000 / ours:.2g} vectors/s)"
-    yield Row(what, ours / plain, most=2)
+
+    def row(cores, most=None):
+        """The product runs on one core in any case: its matrices are too small for more."""
+        os.sched_setaffinity(0, cores)
+        ours, plain = best_times(
+            30, lambda: design.predict(w, y, thresholds), lambda: y_complex @ w_complex.mT
+        )
+        rate = f"{20_000 / ours:.2g} vectors/s"
+        return Row(
+            f"B-VP model on {len(cores)} of the cores / complex128 product ({rate})",
+            ours / plain,
+            most=most,
+        )
+
+    every_core = os.sched_getaffinity(0)
+    yield row({min(every_core)})
+    yield row(every_core, most=2)
 
 
 def shaping(*_):

@@ -21,7 +21,7 @@ from varpoint.toolchain import verilator
 
 HERE = Path(__file__).resolve().parent
 B_VP = load_design("b-vp")
-# The stock build is a makefile's, which takes no path with a space; so it sees all through links.
+# The stock build is a makefile's, which takes no path with a space; so it gets a link and a copy.
 STOCK_RUN = """
 import sys
 from cocotb_test.simulator import run
@@ -35,7 +35,7 @@ run(simulator="verilator", verilog_sources=sys.argv[2:], toplevel="b_vp", module
 def stock_rate(design, folder):
     prefix = folder / "environment"
     prefix.symlink_to(sys.prefix)
-    root = prefix / verilator.verilator_root().relative_to(sys.prefix)
+    root = shutil.copytree(verilator.verilator_root(), folder / "verilator")
     env = {"VERILATOR_ROOT": str(root), "PATH": f"{root / 'bin'}{os.pathsep}{os.environ['PATH']}"}
     sources = verilator.write_sources(folder, rtl_of(design))
     cost([prefix / "bin" / "python", "-c", STOCK_RUN, HERE, *sources], folder, **env)

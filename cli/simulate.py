@@ -12,6 +12,7 @@ from typing import Any, cast
 from varpoint import defaults
 from varpoint.cli.answer import Answer, table
 from varpoint.cli.inputs import channel_source, sample_source
+from varpoint.defaults import cores
 from varpoint.generator.design_file import load_design
 from varpoint.models.errors import InputError
 from varpoint.tb.check.scoreboard import Score
@@ -21,7 +22,7 @@ from varpoint.tb.run.sources import Rtl, rtl_under_test
 from varpoint.tb.run.waves import Waves
 from varpoint.toolchain.cache import workspace
 from varpoint.toolchain.parallel import in_parallel
-from varpoint.toolchain.process import cores, spawn
+from varpoint.toolchain.process import spawn
 
 DEFAULT_WINDOW = range(defaults.TRACED_CLOCKS)
 MOST_HOLES_SHOWN = 10

@@ -1,4 +1,6 @@
-"""Each default, declared once. This imports nothing, so that the parser can use it."""
+"""Each default, declared once. This imports nothing heavy, so that the parser can use it."""
+
+import os
 
 CLOCK_NS = 25.0
 # The share of a clock that the logic outside a core may take, at its inputs and at its outputs.
@@ -17,3 +19,8 @@ NMSE_SAMPLES, NMSE_SNR_DB, NMSE_BITS = 100_000, 20.0, (6, 7, 8, 9, 10)
 SIM_VECTORS = 10_000
 TRACED_CLOCKS = 100
 REGRESSION_SEEDS = (1, 2, 3)
+
+
+def cores() -> int:
+    """Those that this process may use: the default number of threads."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
-from varpoint.toolchain.process import cores, stop_all
+from varpoint.defaults import cores
+from varpoint.toolchain.process import stop_all
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

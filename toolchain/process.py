@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from varpoint.defaults import cores
 from varpoint.models.errors import InputError, ToolError, ToolTimeout
 from varpoint.toolchain.progress import INTERVAL_S, say
 
@@ -20,10 +21,6 @@ LIFELINE = ("/bin/sh", "-c", "read _; kill -KILL 0")
 
 _groups: set[int] = set()
 stopping = threading.Event()
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 _slots = threading.Semaphore(cores())

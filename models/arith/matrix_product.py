@@ -5,18 +5,22 @@ them zero; the large meets all of W, and the small only W's entries that are not
 """
 
 import itertools
+import math
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 
 import numpy as np
 
+from varpoint.defaults import cores
 from varpoint.models.arith.entries import Thresholds
 from varpoint.models.arith.operand import Operand
 from varpoint.models.formats import FXP
 from varpoint.models.formats.integers import FLOAT32_BITS, Array, Ints
 
-# W is prepared in large blocks, for few calls; y in small ones, which stay in the cache.
-W_ENTRIES_PER_BLOCK, Y_ENTRIES_PER_BLOCK = 1 << 16, 1 << 15
-TERMS_AT_ONCE = 64
+# Large enough for few calls, and small enough to stay in the cache.
+ENTRIES_PER_BLOCK = 1 << 16
+# Below so many entries of y for each core, starting a thread costs more than it gains.
+ENTRIES_FOR_A_CORE, DROPS_FOR_A_CORE = 1 << 18, 4
 FLOAT32_EXACT = 1 << FLOAT32_BITS
 # Up to this width, one table holds every complex entry, already split.
 MAX_PAIR_WIDTH = 9
@@ -66,17 +70,6 @@ def _split_by_table(table: Array, port: FXP, raw: Ints) -> Array:
     return table.take(_places(above_least, port.width), mode="wrap").view(np.complex64)
 
 
-def _product(vectors: Array, rows: Array) -> Array:
-    """BLAS is quicker on short rows, whose copies stay in the first cache."""
-    first, *rest = (
-        vectors[..., start : start + TERMS_AT_ONCE] @ rows[..., start : start + TERMS_AT_ONCE].mT
-        for start in range(0, rows.shape[-1], TERMS_AT_ONCE)
-    )
-    for more in rest:
-        first += more
-    return np.asarray(first)
-
-
 def _with_live(matrix: Array, is_live: Array) -> Array:
     """Each entry, and beside it the same if it is live or else zero."""
     both = np.empty((*matrix.shape, 2), matrix.dtype)
@@ -90,10 +83,9 @@ def _block(threshold: Ints | int, entries: tuple[int, ...], block: tuple[slice, 
     return np.broadcast_to(limit, entries)[block] if limit.ndim else limit
 
 
-def blas_sums(
-    w_operand: Operand, y_operand: Operand, w: Array, y: Array, thresholds: Thresholds
-) -> Ints:
-    """Exact sums of uncut products. The caller sees to it that they fit a float64."""
+def _fill(
+    sums: Ints, w_operand: Operand, y_operand: Operand, w: Array, y: Array, thresholds: Thresholds
+) -> None:
     drops, vectors, antennas, parts = y.shape
     users = w.shape[1]
     muting = np.any(thresholds.y) and np.any(thresholds.w)
@@ -103,9 +95,8 @@ def blas_sums(
     has_table = muting and fits_table and is_plain and parts == 2
     table = _pair_table(y_operand, int(thresholds.y)) if has_table else None
     w_type = np.float32 if w_bound * antennas * parts <= FLOAT32_EXACT else np.float64
-    sums = np.empty((drops, vectors, users, parts), dtype=np.int64)
-    w_step = max(1, W_ENTRIES_PER_BLOCK // (users * antennas))
-    vector_step = max(1, Y_ENTRIES_PER_BLOCK // antennas)
+    w_step = max(1, ENTRIES_PER_BLOCK // (users * antennas))
+    vector_step = max(1, ENTRIES_PER_BLOCK // antennas)
     y_step = max(1, vector_step // max(vectors, 1))
     for drop in range(0, drops, w_step):
         some = slice(drop, drop + w_step)
@@ -132,6 +123,31 @@ def blas_sums(
                 values = _split(y_operand, y_raw, _block(thresholds.y, y.shape[:-1], block), dtype)
             else:
                 values = _numbers(y_operand.looked_up(y_raw, dtype))
-            result = _product(values.reshape(*y_raw.shape[:2], -1), few)
+            result = values.reshape(*y_raw.shape[:2], -1) @ few.mT
             sums[block] = result.view(dtype).reshape(*y_raw.shape[:2], users, parts)
+
+
+def blas_sums(
+    w_operand: Operand, y_operand: Operand, w: Array, y: Array, thresholds: Thresholds
+) -> Ints:
+    """Exact sums of uncut products. The caller sees to it that they fit a float64."""
+    sums = np.empty((*y.shape[:2], w.shape[1], y.shape[-1]), dtype=np.int64)
+    threads = min(cores(), math.prod(y.shape[:-1]) // ENTRIES_FOR_A_CORE)
+    if threads < 2:
+        _fill(sums, w_operand, y_operand, w, y, thresholds)
+        return sums
+
+    def fill_share(number: int) -> None:
+        """Some of the drops; or of the vectors, where the drops are too few to share evenly."""
+        axis, share = int(len(y) < DROPS_FOR_A_CORE * threads), [slice(None)] * 2
+        share[axis] = slice(*(y.shape[axis] * n // threads for n in (number, number + 1)))
+        drops, vectors = share
+        limits = Thresholds(
+            _block(thresholds.y, y.shape[:-1], (drops, vectors)),
+            _block(thresholds.w, w.shape[:-1], (drops,)),
+        )
+        _fill(sums[drops, vectors], w_operand, y_operand, w[drops], y[drops, vectors], limits)
+
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(fill_share, range(threads)))
     return sums

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from varpoint import defaults
+from varpoint.defaults import cores
 from varpoint.generator.kinds import rtl_of
 from varpoint.generator.plan.syntax import verilog_templates
 from varpoint.models.arith.entries import NO_MUTING, Thresholds
@@ -31,7 +32,7 @@ from varpoint.tb.stimuli.orders import vectors_per_chunk
 from varpoint.tb.stimuli.traffic import PERIOD_PS
 from varpoint.toolchain.cache import workspace
 from varpoint.toolchain.parallel import in_parallel
-from varpoint.toolchain.process import cores, failed, hung, spawn, timeout_seconds
+from varpoint.toolchain.process import failed, hung, spawn, timeout_seconds
 from varpoint.toolchain.progress import tracked
 from varpoint.toolchain.verilator import Features, build_program, random_start
 

@@ -183,3 +183,18 @@ def test_wide_blocks_are_exact():
 def test_impossible_options_are_refused(keys, rule):
     with pytest.raises(InputError, match=rule):
         replace(SMALL_LEAN, **keys)
+
+
+@pytest.mark.parametrize(("drops", "vectors"), [(1, 17), (5, 4), (13, 2)])
+def test_threads_share_the_work_and_change_no_result(monkeypatch, drops, vectors):
+    monkeypatch.setattr("varpoint.models.arith.matrix_product.ENTRIES_FOR_A_CORE", 1)
+    monkeypatch.setattr("varpoint.models.arith.matrix_product.cores", lambda: 3)
+    design, rng = load_design("b-vp").resized(5, 3), np.random.default_rng(drops)
+    w = design.w.random_magnitudes((drops, 3, 5, 2), rng)
+    y = design.y.random_magnitudes((drops, vectors, 5, 2), rng)
+    own = Thresholds(rng.integers(64, size=y.shape[:-1]), rng.integers(256, size=w.shape[:-1]))
+    for thresholds in (Thresholds(), design.thresholds(), own):
+        assert np.array_equal(design.predict(w, y, thresholds), design.plain_sums(w, y, thresholds))
+    y[-1, -1, -1, -1] = 256
+    with pytest.raises(InputError, match="256"):
+        design.predict(w, y, design.thresholds())
