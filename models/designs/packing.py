@@ -1,5 +1,7 @@
 """Lanes of integers to and from the bits of a port."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from varpoint.models.designs.streams import Port
@@ -28,10 +30,23 @@ def from_bits(port: Port, bits: Array) -> Ints:
     return sign_extend(values, port.width) if port.signed else values
 
 
+def _in_wide_lanes(port: Port, values: Ints) -> tuple[Port, Array]:
+    """The same bits, with neighbouring lanes joined, as few long runs copy far more quickly."""
+    size, width = storage_bytes(port.width), port.width
+    words = values.astype(f"<u{size}", order="C")
+    while size < 8 and words.shape[1] % 2 == 0:
+        pairs = words.view(f"<u{2 * size}")
+        words = pairs & (1 << width) - 1 | pairs >> 8 * size << width
+        size, width = 2 * size, 2 * width
+    return replace(port, width=width, lanes=words.shape[1]), words
+
+
 def to_bytes(port: Port, values: Ints) -> Array:
     """Clocks x storage bytes, little-endian."""
-    octets = np.packbits(to_bits(port, values), axis=1, bitorder="little")
-    return np.pad(octets, ((0, 0), (0, storage_bytes(port.bits) - octets.shape[1])))
+    octets = np.packbits(to_bits(*_in_wide_lanes(port, values)), axis=1, bitorder="little")
+    padded = np.zeros((len(values), storage_bytes(port.bits)), np.uint8)
+    padded[:, : octets.shape[1]] = octets
+    return padded
 
 
 def from_bytes(port: Port, octets: Array) -> Ints:

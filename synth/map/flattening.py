@@ -13,7 +13,7 @@ from varpoint.synth.map.elaboration import CLOUD_OUTPUTS
 from varpoint.synth.map.hierarchy import MappedDesign
 from varpoint.synth.map.netlist import Cells, Netlist, Placement, link_cell
 
-MAX_CELLS = 8_000_000
+MAX_CELLS = 12_000_000
 FEWEST_FOLDED = 3
 
 
