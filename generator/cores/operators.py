@@ -1,5 +1,7 @@
 """The modules of the combinational designs. Inside a core, a converter may hold registers."""
 
+from collections.abc import Sequence
+
 from varpoint.generator.module import Module, module
 from varpoint.generator.plan.bit_ranges import converter_entries
 from varpoint.generator.plan.registers import Registers
@@ -30,6 +32,12 @@ def fxp2vp_modules(design: Fxp2Vp, registers: Registers | None = None) -> list[M
     return [converter]
 
 
+def _has_idle_bit(shifts: Sequence[int]) -> bool:
+    """Whether some bit of the index never changes the shift."""
+    bits = (1 << place for place in range(index_width(len(shifts))))
+    return any(all(s == shifts[code ^ bit] for code, s in enumerate(shifts)) for bit in bits)
+
+
 def vp2fxp_modules(design: Vp2Fxp, registers: Registers | None = None) -> list[Module]:
     source, target = design.input, design.output
     shifts, stages, amounts = shifter = shifter_plan(source, target)
@@ -45,7 +53,7 @@ def vp2fxp_modules(design: Vp2Fxp, registers: Registers | None = None) -> list[M
         span=shifter.span,
         lsb=-min(shifts),
         saturates=source.width + max(shifts) > target.width,
-        unused_index=not amounts and sum(stage.bits for stage in stages) < source.index_bits,
+        unused_index=_has_idle_bit(shifts),
         example={"m": m, "index": index, "raw": vp2fxp(m, index, source, target)},
     )
     return [converter]

@@ -1,3 +1,4 @@
+import pytest
 from support import SMALL_VP
 
 from varpoint.generator import load_design
@@ -28,3 +29,9 @@ def test_the_usual_targets():
     assert any(design.cuts for design in large)
     assert any(design.recode_weights for design in large)
     assert any(target.wrapped for target in targets)
+
+
+@pytest.mark.parametrize("preset", ["b-vp-opt", "b-vp-min"])
+def test_the_converters_hold_no_branch_that_cannot_be_reached(cli, preset):
+    """One cannot overflow downward, and the other has an index code that it never uses."""
+    assert cli.json("regress", preset, "--suite", "code-coverage")["passed"] == 1
