@@ -76,7 +76,7 @@ def batch_rates():
     w = random_raw(B_VP.w.raw_range, (1000, 8, 64, 2), rng)
     y = random_raw(B_VP.y.raw_range, (1000, 100, 64, 2), rng)
     rates = []
-    for _ in range(5):
+    for _ in range(8):
         seconds, results = timed(lambda: rtl.predict(w, y))
         assert np.array_equal(results, B_VP.predict(w, y))
         rates.append((float(subprocess.check_output([loop]).split()[0]), 108_000 / seconds))

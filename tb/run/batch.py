@@ -1,13 +1,17 @@
 """The batch path: streams in, compiled Verilator model, streams out, with no Python per clock."""
 
+import fcntl
+import itertools
+import math
 import os
 import select as polling
 import subprocess
-from collections import deque
+from collections import ChainMap, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,10 +41,25 @@ from varpoint.toolchain.progress import tracked
 from varpoint.toolchain.verilator import Features, build_program, random_start
 
 CHUNKS_AHEAD = 2
+PIPE_BYTES = 1 << 20
 FEWEST_PIECES_FOR_A_CORE = 2
 # About so many, for the count of progress.
 DIRECTED_CHUNKS = 160
 PLAIN = Features()
+
+
+class Piece(NamedTuple):
+    """Some drops and vectors of a product. It loads its own W, so any simulator can take it."""
+
+    number: int
+    w: Array
+    y: Array
+    thresholds: Thresholds
+    gains: Ints | None
+
+    def stream(self, design: MatrixDesign) -> Stream | None:
+        w, y = design.w_format.check(self.w), design.y_format.check(self.y)
+        return design.schedule(w, y, self.thresholds, self.gains) if y.size else None
 
 
 def _sized(ports: Sequence[Port]) -> list[tuple[Port, int]]:
@@ -99,6 +118,9 @@ class CompiledRtl:
         command: list[str | Path] = [self.program, str(first_traced), *random_start(seed)]
         with ThreadPoolExecutor(1) as feeder, spawn(command, log, cwd=folder, pipes=True) as child:
             assert child.stdin
+            # With a whole chunk in the pipe, the simulator need not wait for the feeder's turn.
+            with suppress(OSError):
+                fcntl.fcntl(child.stdin, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
             sent: deque[tuple[str, Stream]] = deque()
             for label, stream in chunks:
                 feeder.submit(child.stdin.write, self._pack(stream))
@@ -137,14 +159,38 @@ class CompiledRtl:
         return seen
 
     def _results(self, streams: Iterable[Stream]) -> Ints:
-        protocol = cast(MatrixDesign, self.design).protocol
+        design = cast(MatrixDesign, self.design)
+        reset = design.idle(1) | {RESET: np.zeros((1, 1), np.int64)}
+        chunks = (("", s) for s in itertools.chain([reset], streams, [design.idle(design.latency)]))
         with workspace("batch") as folder:
             return np.concatenate(
                 [
-                    protocol.read(seen, "s{}_o")[is_high(seen, VALID_OUT) & is_high(stream, RESET)]
-                    for _, stream, seen in self.exchange((("", s) for s in streams), folder)
+                    design.protocol.read(seen, "s{}_o")[
+                        is_high(seen, VALID_OUT) & is_high(stream, RESET)
+                    ]
+                    for _, stream, seen in self.exchange(chunks, folder)
                 ]
             )
+
+    def _work_off(self, waiting: deque[Piece]) -> dict[int, Ints]:
+        """The results, by number, of the pieces that one simulator takes while others do so too."""
+        design, taken = cast(MatrixDesign, self.design), []
+
+        def streams() -> Iterator[Stream]:
+            while piece := _next(waiting):
+                taken.append(piece)
+                if stream := piece.stream(design):
+                    yield stream
+
+        try:
+            results = self._results(streams())
+        finally:
+            waiting.clear()
+        ends = np.cumsum([0, *(math.prod(piece.y.shape[:2]) for piece in taken)])
+        if results.size != ends[-1] * design.users * design.parts:
+            raise CheckError(f"{design.name} gave {len(results)} results for {ends[-1]} vectors")
+        by_vector = results.reshape(-1, design.users, design.parts)
+        return {p.number: by_vector[ends[n] : ends[n + 1]] for n, p in enumerate(taken)}
 
     def predict(
         self,
@@ -159,24 +205,25 @@ class CompiledRtl:
         design = cast(MatrixDesign, self.design)
         w_drops, y_drops = design.as_drops(w, y, thresholds)
         gains = design.gains_by_drop(row_gains, np.shape(w)[:-2])
-        shape = (*np.shape(y)[:-2], design.users, design.parts)
-        pieces = _pieces(design, *y_drops.shape[:2])
-        # Each piece loads its own W, so each core can run a simulator on a share of them.
-        share = max(-(-len(pieces) // cores()), FEWEST_PIECES_FOR_A_CORE)
-        runs = [
-            _streams(design, w_drops, y_drops, thresholds, gains, pieces[first : first + share])
-            for first in range(0, max(len(pieces), 1), share)
-        ]
-        results = np.concatenate(list(in_parallel(self._results, runs)))
-        if results.size != np.prod(shape):
-            raise CheckError(
-                f"{design.name} gave {len(results)} results for {np.prod(shape[:-2])} vectors"
+        waiting = deque(
+            Piece(
+                number,
+                w_drops[drops],
+                y_drops[drops, some],
+                thresholds,
+                None if gains is None else gains[drops],
             )
-        return results.reshape(shape)
+            for number, (drops, some) in enumerate(_slices(design, *y_drops.shape[:2]))
+        )
+        # Cores differ in speed from moment to moment, so fixed shares would leave one idle.
+        simulators = max(1, min(cores(), len(waiting) // FEWEST_PIECES_FOR_A_CORE))
+        done = ChainMap(*in_parallel(self._work_off, [waiting] * simulators))
+        results = np.concatenate([done[n] for n in range(len(done))] or [np.zeros(0, np.int64)])
+        return results.reshape(*np.shape(y)[:-2], design.users, design.parts)
 
 
-def _pieces(design: MatrixDesign, drops: int, vectors: int) -> list[tuple[slice, slice]]:
-    """The drops and vectors of each stream, in the order of the results."""
+def _slices(design: MatrixDesign, drops: int, vectors: int) -> list[tuple[slice, slice]]:
+    """The drops and vectors of each piece, in the order of the results."""
     size = vectors_per_chunk(design.protocol)
     drop_step = max(1, size // max(vectors, design.users))
     return [
@@ -186,22 +233,11 @@ def _pieces(design: MatrixDesign, drops: int, vectors: int) -> list[tuple[slice,
     ]
 
 
-def _streams(
-    design: MatrixDesign,
-    w: Array,
-    y: Array,
-    thresholds: Thresholds,
-    gains: Ints | None,
-    pieces: Sequence[tuple[slice, slice]],
-) -> Iterator[Stream]:
-    yield design.idle(1) | {RESET: np.zeros((1, 1), np.int64)}
-    for drops, some in pieces:
-        matrices, vectors = design.w_format.check(w[drops]), design.y_format.check(y[drops, some])
-        if vectors.size:
-            yield design.schedule(
-                matrices, vectors, thresholds, None if gains is None else gains[drops]
-            )
-    yield design.idle(design.latency)
+def _next(waiting: deque[Piece]) -> Piece | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
 
 
 def run_batch(plan: Plan, sources: Mapping[str, str]) -> Score:

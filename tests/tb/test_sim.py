@@ -11,11 +11,12 @@ from varpoint.cli.simulate import verdict
 from varpoint.generator import load_design
 from varpoint.generator.kinds import rtl_of
 from varpoint.models.designs.operators import FloatUnit
+from varpoint.models.errors import CheckError, InputError
 from varpoint.tb import compile_rtl
 from varpoint.tb.check.scoreboard import Expectation
 from varpoint.tb.regress.regression import Result, judge, junit_xml
 from varpoint.tb.regress.sweep import operator_bank, random_core, random_cut_core
-from varpoint.tb.run.batch import run_batch
+from varpoint.tb.run.batch import CompiledRtl, run_batch
 from varpoint.tb.run.launch import PrebuiltSimulator, run_bench, simulator_command
 from varpoint.tb.run.plan import Plan
 
@@ -198,6 +199,24 @@ def test_compiled_rtl_predicts_like_the_model(design):
     assert np.array_equal(
         compile_rtl(design).predict(w, y, thresholds), design.predict(w, y, thresholds)
     )
+
+
+def test_compiled_rtl_takes_no_vectors_and_refuses_a_late_bad_one():
+    rtl, w, y = compile_rtl(SMALL_VP), np.ones((9, 2, 3, 2), int), np.ones((9, 5000, 3, 2), int)
+    assert rtl.predict(w, y[:, :0]).shape == (9, 0, 2, 2)
+    assert rtl.predict(w[:0], y[:0]).shape == (0, 5000, 2, 2)
+    y[-1, -1] = 1000
+    with pytest.raises(InputError, match="1000"):
+        rtl.predict(w, y)
+
+
+def test_compiled_rtl_that_gives_too_many_results_is_refused():
+    sources = rtl_of(SMALL_VP)
+    top = f"{SMALL_VP.name}.sv"
+    sources = {**sources, top: sources[top].replace("valid_i && !lw_i", "valid_i")}
+    w, y = np.ones((2, 3, 2), int), np.ones((5, 3, 2), int)
+    with pytest.raises(CheckError, match="gave 7 results for 5 vectors"):
+        CompiledRtl(SMALL_VP, sources).predict(w, y)
 
 
 def test_samples_drive_a_real_valued_core(cli):
