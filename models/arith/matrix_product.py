@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from varpoint.defaults import cores
-from varpoint.models.arith.entries import Thresholds
+from varpoint.models.arith.entries import Thresholds, magnitude
 from varpoint.models.arith.operand import Operand
 from varpoint.models.formats import FXP
 from varpoint.models.formats.integers import FLOAT32_BITS, Array, Ints
@@ -31,15 +31,10 @@ def _numbers(parts: Array) -> Array:
     return (parts if parts.shape[-1] == 1 else parts.view(f"c{2 * parts.itemsize}"))[..., 0]
 
 
-def is_small(raw: Ints, threshold: Array | int) -> Array:
-    sizes = np.abs(raw)
-    return np.asarray(np.maximum(sizes[..., 0], sizes[..., -1]) < threshold)
-
-
 def _split(operand: Operand, raw: Ints, threshold: Array, dtype: type) -> Array:
     """... x antennas x (large, small)."""
     values = _numbers(operand.looked_up(raw, dtype))
-    small = values * is_small(raw, threshold)
+    small = values * (magnitude(operand.port, raw) < threshold)
     return np.stack([values - small, small], axis=-1)
 
 
@@ -107,8 +102,8 @@ def _fill(
         dtype = np.float32 if bound <= FLOAT32_EXACT else np.float64
         matrix = _numbers(w_values.astype(dtype, copy=False))
         if muting:
-            is_live = ~is_small(w_raw, _block(thresholds.w, w.shape[:-1], (some,)))
-            matrix = _with_live(matrix, is_live)
+            limit = _block(thresholds.w, w.shape[:-1], (some,))
+            matrix = _with_live(matrix, magnitude(w_operand.port, w_raw) >= limit)
         starts = itertools.product(range(0, len(matrix), y_step), range(0, vectors, vector_step))
         for first, vector in starts:
             few = matrix[first : first + y_step]
