@@ -17,7 +17,7 @@ OLDEST_PYTHON, NEWEST_PYTHON, OLDEST_GLIBC = (3, 11), (3, 14), (2, 27)
 OLDEST_PIP = (22, 3)
 SUPPORTED = "Linux on x86-64, with glibc 2.27 or newer and CPython 3.11 to 3.14"
 INSTALL = ("install", "--quiet", "--disable-pip-version-check", "--no-deps", "--no-compile")
-WITHOUT_WHEEL, BUILDER = "pyverilator-mm==", "setuptools=="
+PIP, WITHOUT_WHEEL, BUILDER = "pip==", "pyverilator-mm==", "setuptools=="
 MOST_INSTALLERS = 4
 
 
@@ -53,20 +53,21 @@ def shares_of(wheels: "list[str]", count: int) -> "list[list[str]]":
 
 
 def install(folder: Path) -> None:
-    """pip works on one core, so each core gets a pip and a share of the packages."""
+    """pip works on one core, so each core gets a pip and a share of the packages. The pinned pip
+    comes first, as an older one takes twice as long to read the index."""
     python = str(folder / "bin" / "python")
     lines = (CHECKOUT / "requirements.txt").read_text().splitlines()
     pins = [line for line in lines if line and not line.startswith("#")]
-    wheels = [pin for pin in pins if not pin.startswith(WITHOUT_WHEEL)]
-    built = [*sorted(set(pins) - set(wheels)), "--editable", str(CHECKOUT)]
+    pip = [pin for pin in pins if pin.startswith(PIP)]
+    wheels = [pin for pin in pins if not pin.startswith((PIP, WITHOUT_WHEEL))]
+    built = [*(pin for pin in pins if pin.startswith(WITHOUT_WHEEL)), "--editable", str(CHECKOUT)]
     borrows_pip = has_recent_pip()
     # Replacing a package while another pip looks at it would not be safe.
     is_shared = borrows_pip and not (folder / "pyvenv.cfg").exists()
     venv.create(folder, symlinks=True, with_pip=not borrows_pip)
-    pip = (
-        [sys.executable, "-m", "pip", "--python", python] if borrows_pip else [python, "-m", "pip"]
-    )
-    command = [*pip, *INSTALL, *["--ignore-installed"] * is_shared]
+    own, borrowed = [python, "-m", "pip"], [sys.executable, "-m", "pip", "--python", python]
+    subprocess.run([*(borrowed if borrows_pip else own), *INSTALL, *pip], check=True)
+    command = [*own, *INSTALL, *["--ignore-installed"] * is_shared]
     cores = min(len(os.sched_getaffinity(0)), MOST_INSTALLERS)
     shares = shares_of(wheels, cores if is_shared else 1)
 

@@ -21,6 +21,8 @@ from varpoint.toolchain.progress import say
 UNIT_BYTES, ONE_UNIT_BYTES = 3 << 20, 1 << 18
 REPEATED_BLOCK = re.compile(r"\bmodule (\w+(?<!_sp)_(?:cm|adder_tree|fxp2vp_[yw]|small))\b")
 RUNTIME_CORE = ("verilated", "verilated_threads", "verilated_dpi")
+# Little time is spent in these, and optimizing them fully would take longer than most runs.
+RUNTIME_LEVELS = {"verilated": "-O0", "verilated_vpi": "-Og"}
 MOST_ERRORS = 10_000
 COMMON_HEADER = '#include "verilated.h"\n#include "verilated_dpi.h"\n'
 
@@ -125,10 +127,10 @@ def _runtime_object(names: Sequence[str]) -> Path:
     def build(scratch: Path) -> list[Path]:
         unit = scratch / "runtime.cc"
         unit.write_text("".join(f'#include "{name}.cpp"\n' for name in names))
-        return [_compile(unit, scratch / "runtime.o", _flags_with_header(Features(), level))]
+        flags = _flags_with_header(Features(), "-O0" if level == "-O0" else "-O1")
+        return [_compile(unit, scratch / "runtime.o", [*flags, level])]
 
-    # Little time is spent in the core, and optimizing it would take longer than most runs.
-    level = "-O0" if names == RUNTIME_CORE else "-O1"
+    level = RUNTIME_LEVELS.get(names[0], "-O1")
     key = (names, level, Features().compiler_flags, _versions())
     return cached("runtime", key, build) / "runtime.o"
 
