@@ -10,6 +10,9 @@ from varpoint.models.arith.entries import from_parts
 from varpoint.models.link.channels import GeneratedChannels
 from varpoint.models.link.uplink import Equalizer, Qam, Reception, Transmission, control_power
 
+# Some seconds' worth: a shared machine can be slow for a whole second at a time.
+MODEL_REPEATS = 300
+
 
 def drops():
     return control_power(GeneratedChannels("los", 64, 8, 1).take(0, 200))
@@ -24,7 +27,9 @@ def model(*_):
         """The product runs on one core in any case: its matrices are too small for more."""
         os.sched_setaffinity(0, cores)
         ours, plain = best_times(
-            30, lambda: design.predict(w, y, thresholds), lambda: y_complex @ w_complex.mT
+            MODEL_REPEATS,
+            lambda: design.predict(w, y, thresholds),
+            lambda: y_complex @ w_complex.mT,
         )
         rate = f"{20_000 / ours:.2g} vectors/s"
         return Row(
