@@ -213,6 +213,7 @@ def test_the_datasheet_defines_its_terms_and_its_example_adds_up():
     assert abs(complex(result.replace(" ", "")) - w @ y * float(gain)) < 0.3 < abs(w @ y) / 10
 
 
+@pytest.mark.needs("iverilog")
 def test_a_second_design_leaves_the_first_ones_sources_and_says_what_it_took(cli):
     first = cli.json("generate", "cmac-vp", "-o", "rtl", "--axi")["written"]
     warning = cli("generate", "fxp2vp", "-o", "rtl", "-q").stderr

@@ -136,7 +136,7 @@ def test_a_whole_packed_core_is_proved_and_passes_on_icarus(cli, design):
 def test_the_bench_and_the_proof_stop_a_fault(design, old, new, claim):
     sources = edited(rtl_of(design), old, new)
     assert [p.claim for p in unproved(design, sources) if p.counterexample] == [claim]
-    assert not run_batch(Plan(design, 300), sources).passed
+    assert run_batch(Plan(design, 300), sources).first_mismatch
 
 
 def test_the_most_negative_operands_would_spill_from_a_field_that_is_not_negated(monkeypatch):
@@ -144,4 +144,4 @@ def test_the_most_negative_operands_would_spill_from_a_field_that_is_not_negated
     assert design.cm.dsp.spacing == 11
     monkeypatch.setitem(design.cm.dsp.__dict__, "spacing", 10)
     assert [p.claim for p in unproved(design) if p.counterexample] == ["fields_give_the_products"]
-    assert not run_batch(Plan(design, 0), rtl_of(design)).passed
+    assert run_batch(Plan(design, 1), rtl_of(design)).first_mismatch
