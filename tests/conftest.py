@@ -11,8 +11,9 @@ from hypothesis import settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("VARPOINT_CACHE", str(Path(__file__).parent.parent / "build" / "cache"))
-os.environ.pop("DISPLAY", None)
-os.environ.pop("WAYLAND_DISPLAY", None)
+# No window opens, and a make that a test starts takes no flag from one that started the tests.
+for name in ("DISPLAY", "WAYLAND_DISPLAY", "MAKEFLAGS", "MAKELEVEL"):
+    os.environ.pop(name, None)
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=150
