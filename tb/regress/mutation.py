@@ -110,7 +110,10 @@ def seed_faults(target: Target, count: int, seed: int, folder: Path) -> list[str
 def _switched(faults: Sequence[str]) -> list[str]:
     """Commands for a netlist in which an input switches each fault on."""
     control = f"-ctrl {SELECT.name} {SELECT.width}"
-    return ["read_rtlil clean.il", *(f"{fault} {control} {n}" for n, fault in enumerate(faults, 1))]
+    seeding = (f"{fault} {control} {n}" for n, fault in enumerate(faults, 1))
+    # A fault can select two inputs of a one-hot multiplexer, which Verilator stops at. As a tree
+    # of plain ones, it gives the simulation and the proof the same answer.
+    return ["read_rtlil clean.il", *seeding, "pmuxtree"]
 
 
 def equivalent(target: Target, faults: Sequence[str], folder: Path) -> Iterator[bool]:

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from support import SMALL_VP
 
@@ -21,6 +23,18 @@ def test_a_real_fault_in_a_core_is_not_called_equivalent(tmp_path):
     faults = mutation.seed_faults(target, 300, 1, tmp_path)
     real = next(fault for fault in faults if "-mode inv" in fault and "$mul" in fault)
     assert list(mutation.equivalent(target, [real], tmp_path)) == [False]
+
+
+def test_a_fault_that_selects_two_words_of_a_fifo_is_judged(monkeypatch):
+    seed_faults = mutation.seed_faults
+
+    def on_selects(target, count, seed, folder):
+        faults = seed_faults(target, 5000, seed, folder)
+        return [f for f in faults if re.search(r"-mode const1 .*procmux\S+ -port S ", f)][:count]
+
+    monkeypatch.setattr(mutation, "seed_faults", on_selects)
+    tally = mutation.mutate(Target(SMALL_VP.resized(1, 1), wrapped=True), 4, seed=1)
+    assert (tally.seeded, tally.survivors) == (4, [])
 
 
 def test_the_usual_targets():
