@@ -2,22 +2,20 @@
 
 import fcntl
 import itertools
-import math
 import os
 import select as polling
 import subprocess
-from collections import ChainMap, deque
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from varpoint import defaults
-from varpoint.defaults import cores
 from varpoint.generator.kinds import rtl_of
 from varpoint.generator.plan.syntax import verilog_templates
 from varpoint.models.arith.entries import NO_MUTING, Thresholds
@@ -26,40 +24,25 @@ from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.operators import Operator
 from varpoint.models.designs.packing import from_bytes, storage_bytes, to_bytes
 from varpoint.models.designs.streams import RESET, VALID_OUT, Port, Stream, clocks_in, is_high
-from varpoint.models.errors import CheckError, InputError
-from varpoint.models.formats.integers import Array, Ints
+from varpoint.models.errors import InputError
+from varpoint.models.formats.integers import Ints
 from varpoint.tb.check.scoreboard import Score
 from varpoint.tb.run.plan import Plan
 from varpoint.tb.run.rtl_errors import LOG_FILE, judged
+from varpoint.tb.run.sharing import shared_product
 from varpoint.tb.stimuli.operators import CHUNK
 from varpoint.tb.stimuli.orders import vectors_per_chunk
 from varpoint.tb.stimuli.traffic import PERIOD_PS
 from varpoint.toolchain.cache import workspace
-from varpoint.toolchain.parallel import in_parallel
 from varpoint.toolchain.process import failed, hung, spawn, timeout_seconds
 from varpoint.toolchain.progress import tracked
 from varpoint.toolchain.verilator import Features, build_program, random_start
 
 CHUNKS_AHEAD = 2
 PIPE_BYTES = 1 << 20
-FEWEST_PIECES_FOR_A_CORE = 2
 # About so many, for the count of progress.
 DIRECTED_CHUNKS = 160
 PLAIN = Features()
-
-
-class Piece(NamedTuple):
-    """Some drops and vectors of a product. It loads its own W, so any simulator can take it."""
-
-    number: int
-    w: Array
-    y: Array
-    thresholds: Thresholds
-    gains: Ints | None
-
-    def stream(self, design: MatrixDesign) -> Stream | None:
-        w, y = design.w_format.check(self.w), design.y_format.check(self.y)
-        return design.schedule(w, y, self.thresholds, self.gains) if y.size else None
 
 
 def _sized(ports: Sequence[Port]) -> list[tuple[Port, int]]:
@@ -172,26 +155,6 @@ class CompiledRtl:
                 ]
             )
 
-    def _work_off(self, waiting: deque[Piece]) -> dict[int, Ints]:
-        """The results, by number, of the pieces that one simulator takes while others do so too."""
-        design, taken = cast(MatrixDesign, self.design), []
-
-        def streams() -> Iterator[Stream]:
-            while piece := _next(waiting):
-                taken.append(piece)
-                if stream := piece.stream(design):
-                    yield stream
-
-        try:
-            results = self._results(streams())
-        finally:
-            waiting.clear()
-        ends = np.cumsum([0, *(math.prod(piece.y.shape[:2]) for piece in taken)])
-        if results.size != ends[-1] * design.users * design.parts:
-            raise CheckError(f"{design.name} gave {len(results)} results for {ends[-1]} vectors")
-        by_vector = results.reshape(-1, design.users, design.parts)
-        return {p.number: by_vector[ends[n] : ends[n + 1]] for n, p in enumerate(taken)}
-
     def predict(
         self,
         w: ArrayLike,
@@ -205,39 +168,8 @@ class CompiledRtl:
         design = cast(MatrixDesign, self.design)
         w_drops, y_drops = design.as_drops(w, y, thresholds)
         gains = design.gains_by_drop(row_gains, np.shape(w)[:-2])
-        waiting = deque(
-            Piece(
-                number,
-                w_drops[drops],
-                y_drops[drops, some],
-                thresholds,
-                None if gains is None else gains[drops],
-            )
-            for number, (drops, some) in enumerate(_slices(design, *y_drops.shape[:2]))
-        )
-        # Cores differ in speed from moment to moment, so fixed shares would leave one idle.
-        simulators = max(1, min(cores(), len(waiting) // FEWEST_PIECES_FOR_A_CORE))
-        done = ChainMap(*in_parallel(self._work_off, [waiting] * simulators))
-        results = np.concatenate([done[n] for n in range(len(done))] or [np.zeros(0, np.int64)])
+        results = shared_product(design, self._results, w_drops, y_drops, thresholds, gains)
         return results.reshape(*np.shape(y)[:-2], design.users, design.parts)
-
-
-def _slices(design: MatrixDesign, drops: int, vectors: int) -> list[tuple[slice, slice]]:
-    """The drops and vectors of each piece, in the order of the results."""
-    size = vectors_per_chunk(design.protocol)
-    drop_step = max(1, size // max(vectors, design.users))
-    return [
-        (slice(drop, drop + drop_step), slice(vector, vector + size))
-        for drop in range(0, drops, drop_step)
-        for vector in range(0, max(vectors, 1), size)
-    ]
-
-
-def _next(waiting: deque[Piece]) -> Piece | None:
-    try:
-        return waiting.popleft()
-    except IndexError:
-        return None
 
 
 def run_batch(plan: Plan, sources: Mapping[str, str]) -> Score:
