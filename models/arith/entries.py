@@ -7,7 +7,7 @@ import numpy as np
 
 from varpoint.models.errors import InputError
 from varpoint.models.formats.base import WordFormat
-from varpoint.models.formats.integers import Array, Floats, Ints
+from varpoint.models.formats.integers import Array, Bools, Floats, Ints
 
 
 class Thresholds(NamedTuple):
@@ -32,10 +32,10 @@ def largest_threshold(number_format: WordFormat) -> int:
     return (1 << number_format.magnitude_width) - 1
 
 
-def magnitude(number_format: WordFormat, raw: Ints) -> Ints:
-    """max(|Re|, |Im|) of each entry, in the threshold's code."""
+def is_small(number_format: WordFormat, raw: Ints, threshold: Array | int) -> Bools:
+    """Whether max(|Re|, |Im|) of each entry, in the threshold's code, is below it."""
     sizes = number_format.magnitude(raw)
-    return np.maximum(sizes[..., 0], sizes[..., -1])
+    return np.less(np.maximum(sizes[..., 0], sizes[..., -1]), threshold)
 
 
 def block_suffixes(parts: tuple[str, ...], block: int) -> tuple[tuple[str, ...], ...]:

@@ -12,13 +12,13 @@ from functools import lru_cache
 import numpy as np
 
 from varpoint.defaults import cores
-from varpoint.models.arith.entries import Thresholds, magnitude
+from varpoint.models.arith.entries import Thresholds, is_small
 from varpoint.models.arith.operand import Operand
 from varpoint.models.formats import FXP
 from varpoint.models.formats.integers import FLOAT32_BITS, Array, Ints
 
 # Large enough for few calls, and small enough to stay in the cache.
-ENTRIES_PER_BLOCK = 1 << 16
+ENTRIES_PER_BLOCK = 1 << 17
 # Below so many entries of y for each core, starting a thread costs more than it gains.
 ENTRIES_FOR_A_CORE, DROPS_FOR_A_CORE = 1 << 18, 4
 FLOAT32_EXACT = 1 << FLOAT32_BITS
@@ -34,7 +34,7 @@ def _numbers(parts: Array) -> Array:
 def _split(operand: Operand, raw: Ints, threshold: Array, dtype: type) -> Array:
     """... x antennas x (large, small)."""
     values = _numbers(operand.looked_up(raw, dtype))
-    small = values * (magnitude(operand.port, raw) < threshold)
+    small = values * is_small(operand.port, raw, threshold)
     return np.stack([values - small, small], axis=-1)
 
 
@@ -59,10 +59,12 @@ def _pair_table(operand: Operand, threshold: int) -> Array:
 
 def _split_by_table(table: Array, port: FXP, raw: Ints) -> Array:
     """It checks the range too, more quickly than a minimum and a maximum would."""
-    above_least = raw + (1 << port.width - 1)
+    above_least = np.add(raw, 1 << port.width - 1, order="C")
     if np.bitwise_or.reduce(above_least, axis=None) >> port.width:
         port.check(raw)
-    return table.take(_places(above_least, port.width), mode="wrap").view(np.complex64)
+    # The values take the place of the integers, which have their size and are still in the cache.
+    values = above_least.view(table.dtype)[..., 0]
+    return table.take(_places(above_least, port.width), mode="wrap", out=values).view(np.complex64)
 
 
 def _with_live(matrix: Array, is_live: Array) -> Array:
@@ -103,7 +105,7 @@ def _fill(
         matrix = _numbers(w_values.astype(dtype, copy=False))
         if muting:
             limit = _block(thresholds.w, w.shape[:-1], (some,))
-            matrix = _with_live(matrix, magnitude(w_operand.port, w_raw) >= limit)
+            matrix = _with_live(matrix, ~is_small(w_operand.port, w_raw, limit))
         starts = itertools.product(range(0, len(matrix), y_step), range(0, vectors, vector_step))
         for first, vector in starts:
             few = matrix[first : first + y_step]

@@ -9,7 +9,7 @@ import numpy as np
 
 from varpoint.models.arith import truncation
 from varpoint.models.arith.block_product import block_sums, exact_type, with_muting
-from varpoint.models.arith.entries import Thresholds, magnitude
+from varpoint.models.arith.entries import Thresholds, is_small
 from varpoint.models.arith.matrix_product import blas_sums
 from varpoint.models.arith.operand import Operand
 from varpoint.models.formats.integers import FLOAT_BITS, Array, Bools, Ints, drop_bits
@@ -100,7 +100,7 @@ class Products:
 
     def _checked(self, w: Array, y: Array, limits: Thresholds) -> tuple[Ints, Ints, Bools, Bools]:
         w, y = self.w.port.check(w), self.y.port.check(y)
-        return w, y, magnitude(self.w.port, w) < limits.w, magnitude(self.y.port, y) < limits.y
+        return w, y, is_small(self.w.port, w, limits.w), is_small(self.y.port, y, limits.y)
 
     def plain_sums(self, w: Array, y: Array, thresholds: Thresholds) -> Ints:
         w, y, w_small, y_small = self._checked(w, y, thresholds)

@@ -18,31 +18,16 @@ from varpoint import defaults
 from varpoint.models.arith.entries import (
     NO_MUTING,
     Thresholds,
+    is_small,
     largest_threshold,
-    magnitude,
     raw_threshold,
 )
 from varpoint.models.arith.terms import Terms
-from varpoint.models.designs.design import Design, Reference, Results
+from varpoint.models.designs.design import Design, Reference
+from varpoint.models.designs.interface import core_ports, core_reference
 from varpoint.models.designs.pipeline import Cuts, Pipeline, Step
-from varpoint.models.designs.protocol import Follower, Protocol, beat_thresholds
-from varpoint.models.designs.streams import (
-    BAD_MATRIX,
-    CLOCK,
-    ENABLE,
-    READY,
-    RESET,
-    SATURATED,
-    TAG_IN,
-    TAG_OUT,
-    VALID_IN,
-    VALID_OUT,
-    Port,
-    Stream,
-    as_column,
-    clocks_in,
-    number_port,
-)
+from varpoint.models.designs.protocol import Follower, Products, Protocol, beat_thresholds
+from varpoint.models.designs.streams import VALID_IN, Port, Stream, clocks_in, number_port
 from varpoint.models.errors import InputError
 from varpoint.models.formats.base import WordFormat
 from varpoint.models.formats.integers import (
@@ -214,28 +199,7 @@ class MatrixDesign(Design):
 
     @cached_property
     def ports(self) -> tuple[Port, ...]:
-        muting = (
-            Port("power_saving_i", "input", 1, "mute products of two small entries"),
-            Port("y_threshold_i", "input", self.y_format.magnitude_width, "y is small below this"),
-            Port("w_threshold_i", "input", self.w_format.magnitude_width, "W is small below this"),
-        )
-        protocol = self.protocol
-        reset = f"{'asynchronous' if protocol.is_async else 'synchronous'} reset, active low"
-        enable = Port(ENABLE, "input", 1, "clock enable: while it is low, nothing changes")
-        ready = Port(READY, "output", 1, "the inputs are taken in this clock")
-        offered = "a beat" if len(protocol.strobes) == 1 else "a vector"
-        return (
-            Port(CLOCK, "input", 1, "clock, rising edge"),
-            Port(RESET, "input", 1, reset),
-            *(enable,) * protocol.has_enable,
-            Port(VALID_IN, "input", 1, f"the inputs carry {offered}"),
-            *protocol.inputs,
-            *(muting if self.cspade else ()),
-            *(ready,) * (protocol.turns > 1),
-            Port(VALID_OUT, "output", 1, "the outputs carry a result"),
-            *self.sum_ports,
-            *self.note_ports,
-        )
+        return core_ports(self.protocol, self.cspade, (*self.sum_ports, *self.note_ports))
 
     @property
     def sum_ports(self) -> tuple[Port, ...]:
@@ -280,8 +244,7 @@ class MatrixDesign(Design):
 
     def small(self, w: Ints, y: Ints, thresholds: Thresholds) -> tuple[Bools, Bools]:
         """Which entries of W and of y are small."""
-        w_small = magnitude(self.w_format, w) < thresholds.w
-        return w_small, magnitude(self.y_format, y) < thresholds.y
+        return is_small(self.w_format, w, thresholds.w), is_small(self.y_format, y, thresholds.y)
 
     def muted_share(self, w: Ints, y: Ints, thresholds: Thresholds) -> Floats:
         """The share of each drop's products that is muted."""
@@ -394,23 +357,9 @@ class MatrixDesign(Design):
         return stream
 
     def reference(self, follower: Follower | None = None) -> Reference:
-        follow, start = follower or self.protocol.follower(), 0
+        def work_out(products: Products) -> tuple[Ints, Bools]:
+            sums = self.multiply(products.w, products.y, products.thresholds)
+            return self.finish(sums, products.row_gains)
 
-        def results(stream: Stream) -> Results:
-            nonlocal start
-            due, is_bad = np.zeros((2, clocks_in(stream)), bool)
-            sums = np.zeros((len(due), self.users, self.parts), np.int64)
-            saturated = np.zeros(sums.shape[:-1], np.int64)
-            for w, y, thresholds, clocks, gains, is_stored in follow(stream):
-                last_beats = clocks[:, -1] - start
-                due[last_beats], is_bad[last_beats] = True, not is_stored
-                finished = self.finish(self.multiply(w, y, thresholds), gains)
-                for whole, piece in zip((sums, saturated), finished, strict=True):
-                    whole[last_beats] = piece.reshape(-1, *whole.shape[1:])
-            start += len(due)
-            notes = {SATURATED: saturated, BAD_MATRIX: as_column(is_bad)}
-            notes |= {TAG_OUT: stream[TAG_IN]} if TAG_IN in stream else {}
-            own = {port.name: notes[port.name] for port in self.note_ports}
-            return Results(due, self.protocol.as_ports("s{}_o", sums) | own)
-
-        return results
+        follow = follower or self.protocol.follower()
+        return core_reference(self.protocol, follow, work_out, self.note_ports)
