@@ -13,6 +13,7 @@ import numpy as np
 
 from varpoint.generator.delivery.axi import LAST_IN, AxiLayout, wrapper_name
 from varpoint.generator.plan.syntax import verilog_templates
+from varpoint.models.designs.bank_protocol import MATRIX
 from varpoint.models.designs.design import Design, Reference
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.protocol import BOTH, IDLE, LOAD, PAUSED, RESETS, VECTOR, Protocol
@@ -20,6 +21,7 @@ from varpoint.models.designs.streams import TAG_IN, Port, Stream, clocks_in, joi
 from varpoint.models.formats.integers import Array
 from varpoint.tb.stimuli.holds import CLOCKS_PER_CHANGE, LONG, Run, held
 from varpoint.tb.stimuli.orders import random_beats
+from varpoint.tb.stimuli.result_bits import Case, ResultBits
 from varpoint.tb.stimuli.traffic import Chunks
 
 SINK_READY, PADDING = "m_ready_i", "padding_i"
@@ -119,6 +121,20 @@ def _scenarios(harness: Harness, rng: np.random.Generator) -> Iterator[tuple[str
     yield "drain", drain
 
 
+def _through_every_word(harness: Harness, cases: list[Case], rng: np.random.Generator) -> Chunks:
+    """Results at the full rate pass the FIFO by, and random ones seldom set a flag. So each case
+    fills the whole FIFO, and so does the matrix index that is most likely past the last."""
+    core, depth = harness.core, harness.axi.depth
+    bursts = [case.repeated(core, depth) for case in cases]
+    last_index = {port.name: port.raw_range[1] for port in core.inputs if port.name == MATRIX}
+    if last_index:
+        bursts.append(harness.protocol.paced(held(core, Run(VECTOR, depth, last_index), rng)))
+    for burst in bursts:
+        filling = _with_sink(join([burst, core.idle(core.latency + 1)]), 0, rng)
+        emptying = _with_sink(core.idle(depth + 2), 1, rng)
+        yield "every bit through every word of the FIFO", join([filling, emptying])
+
+
 def _with_sink(stream: Stream, ready: Array | int, rng: np.random.Generator) -> Stream:
     clocks = clocks_in(stream)
     padding = rng.integers(2, size=clocks // CLOCKS_PER_CHANGE + 1).repeat(CLOCKS_PER_CHANGE)
@@ -130,9 +146,12 @@ def _with_sink(stream: Stream, ready: Array | int, rng: np.random.Generator) -> 
 
 def wrapper_stimuli(harness: Harness, core_chunks: Chunks, rng: np.random.Generator) -> Chunks:
     """The core's own stimuli at the full rate, and then the handshakes'."""
+    bits = ResultBits(harness.core)
     for number, (label, stream) in enumerate(core_chunks):
+        bits.watch(stream)
         yield label, _with_sink(stream, 1, rng)
         if number == 0:
             # No row of the first W may be dropped.
             yield label, _with_sink(harness.core.idle(harness.patience), 1, rng)
     yield from _scenarios(harness, rng)
+    yield from _through_every_word(harness, bits.cases, rng)

@@ -4,12 +4,13 @@ import re
 from dataclasses import replace
 
 import pytest
-from support import SMALL_CMAC, SMALL_CUT, SMALL_LEAN, SMALL_VP, edited
+from support import SMALL_BANK, SMALL_CMAC, SMALL_CUT, SMALL_FOLDED, SMALL_LEAN, SMALL_VP, edited
 from wrapper_edits import SLOWER_WRAPPER, WRAPPER_FAULTS
 
 from varpoint.generator import load_design
 from varpoint.generator.delivery.axi import wrapped_rtl
 from varpoint.generator.kinds import rtl_of
+from varpoint.models.formats import FXP
 from varpoint.tb.run.batch import run_batch
 from varpoint.tb.run.launch import run_bench
 from varpoint.tb.run.plan import Plan
@@ -144,3 +145,35 @@ def test_assertions_fire(old, new, message):
     sources = edited(wrapped_rtl(SMALL_VP), old, new)
     error = run_bench(Plan(SMALL_VP, 8, wrapped=True), sources, "icarus").rtl_error
     assert re.search(message, error)
+
+
+EVERY_WORD = """
+bit [$bits(result)-1:0] ones, zeros, word_ones[Words], word_zeros[Words];
+initial {ones, zeros} = '0;
+initial for (int n = 0; n < Words; n++) {word_ones[n], word_zeros[n]} = '0;
+always @(posedge clk_i) if (rst_ni) begin
+  if (pop) {ones, zeros} <= {ones | result_q, zeros | ~result_q};
+  if (reads) word_ones[read_q] <= word_ones[read_q] | fifo_q[read_q];
+  if (reads) word_zeros[read_q] <= word_zeros[read_q] | ~fifo_q[read_q];
+end
+final for (int n = 0; n < Words; n++)
+  if (word_ones[n] != ones || word_zeros[n] != zeros)
+    $fatal(1, "word %0d misses %h and %h", n, ones ^ word_ones[n], zeros ^ word_zeros[n]);
+assign result ="""
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        CORE.changed(matrices=15, output=FXP(14, 4)),
+        SMALL_BANK,
+        SMALL_FOLDED,
+        SMALL_CUT,
+        SMALL_CMAC,
+        load_design("cmac-flp").resized(2, 1),
+    ],
+)
+@pytest.mark.sampled(2)
+def test_each_word_of_the_fifo_passes_on_each_level_of_each_bit(design):
+    sources = edited(wrapped_rtl(design), "assign result =", EVERY_WORD)
+    assert run_batch(Plan(design, 8, wrapped=True), sources).passed
