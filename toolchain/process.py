@@ -101,6 +101,9 @@ def spawn(
             raise ToolError(f"cannot start {command[0]}: {error.strerror}") from None
         _groups.add(lifeline.pid)
         try:
+            # A stop that came while the child was starting did not know of it.
+            if stopping.is_set():
+                raise KeyboardInterrupt
             yield child
         finally:
             _groups.discard(lifeline.pid)

@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -9,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from varpoint.models.errors import ToolError
+from varpoint.toolchain import process as processes
 from varpoint.toolchain.cache import cached
 from varpoint.toolchain.process import run
 
@@ -108,3 +110,18 @@ def test_no_child_outlives_the_command(tmp_path, how, status):
         assert b"Traceback" not in process.communicate(timeout=60)[1]
     assert process.returncode == status
     assert has_ended(int(pid_file.read_text()))
+
+
+def test_an_interrupt_stops_a_tool_that_is_just_starting(tmp_path, monkeypatch):
+    start, children = subprocess.Popen, []
+
+    def start_as_the_interrupt_comes(*arguments, **options):
+        processes.stop_all()
+        children.append(start(*arguments, **options))
+        return children[-1]
+
+    monkeypatch.setattr(processes, "stopping", threading.Event())
+    monkeypatch.setattr(subprocess, "Popen", start_as_the_interrupt_comes)
+    with pytest.raises(KeyboardInterrupt):
+        run("The tool", ["sleep", "5"], tmp_path / "log")
+    assert children[-1].returncode == -signal.SIGKILL
