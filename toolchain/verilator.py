@@ -25,6 +25,7 @@ RUNTIME_CORE = ("verilated", "verilated_threads", "verilated_dpi")
 RUNTIME_LEVELS = {"verilated": "-O0", "verilated_vpi": "-Og"}
 MOST_ERRORS = 10_000
 COMMON_HEADER = '#include "verilated.h"\n#include "verilated_dpi.h"\n'
+UNOPTIMIZED = '#pragma GCC optimize("O0")\n#pragma clang optimize off\n'
 
 
 def verilator_root() -> Path:
@@ -79,6 +80,10 @@ class Features:
     vpi: bool = True
 
     @property
+    def is_rare(self) -> bool:
+        return self.trace or self.coverage
+
+    @property
     def verilator_flags(self) -> list[str]:
         # Without the two limits, wide buses are left out silently.
         trace = ["--trace-vcd", "--trace-max-width", "1000000", "--no-trace-params"]
@@ -107,11 +112,11 @@ def _compile(source: Path, target: Path, flags: Sequence[str]) -> Path:
     return target
 
 
-def _flags_with_header(features: Features, level: str) -> list[str]:
+def _flags_with_header(features: Features) -> list[str]:
     """Parsing Verilator's headers takes most of a small model's compile time, so it is done once.
     The result is large and holds for one set of flags, so the rare builds do without."""
-    flags = [*features.compiler_flags, level]
-    if features.trace or features.coverage:
+    flags = [*features.compiler_flags, "-O1"]
+    if features.is_rare:
         return flags
 
     def build(scratch: Path) -> list[Path]:
@@ -123,12 +128,18 @@ def _flags_with_header(features: Features, level: str) -> list[str]:
     return [*flags, "-include", str(folder / "common.h")]
 
 
+def _compile_unit(unit: Path, files: Sequence[str], level: str, features: Features) -> Path:
+    """With -O0 as a flag, the compiler would refuse the parsed headers; as a pragma it does not."""
+    by_pragma = level == "-O0" and not features.is_rare
+    unit.write_text(UNOPTIMIZED * by_pragma + "".join(f'#include "{name}"\n' for name in files))
+    flags = [*_flags_with_header(features), *([] if by_pragma else [level])]
+    return _compile(unit, unit.with_suffix(".o"), flags)
+
+
 def _runtime_object(names: Sequence[str]) -> Path:
     def build(scratch: Path) -> list[Path]:
-        unit = scratch / "runtime.cc"
-        unit.write_text("".join(f'#include "{name}.cpp"\n' for name in names))
-        flags = _flags_with_header(Features(), "-O0" if level == "-O0" else "-O1")
-        return [_compile(unit, scratch / "runtime.o", [*flags, level])]
+        files = [f"{name}.cpp" for name in names]
+        return [_compile_unit(scratch / "runtime.cc", files, level, Features())]
 
     level = RUNTIME_LEVELS.get(names[0], "-O1")
     key = (names, level, Features().compiler_flags, _versions())
@@ -141,8 +152,8 @@ def _runtime(features: Features) -> list[Path]:
     return list(in_parallel(_runtime_object, [*units, RUNTIME_CORE]))
 
 
-def _units(folder: Path) -> list[tuple[Path, str]]:
-    """The generated files gathered into few compilations, each with its optimization level."""
+def _units(folder: Path) -> list[tuple[Path, list[str], str]]:
+    """The generated files gathered into few compilations, each with its files and its level."""
     files = sorted(folder.glob("Vtop*.cpp"))
     is_small = sum(path.stat().st_size for path in files) < ONE_UNIT_BYTES
     units = []
@@ -154,9 +165,7 @@ def _units(folder: Path) -> list[tuple[Path, str]]:
                     groups.append([])
                 groups[-1].append(path)
         for number, group in enumerate(groups):
-            unit = folder / f"unit{level}-{number}.cc"
-            unit.write_text("".join(f'#include "{path.name}"\n' for path in group))
-            units.append((unit, level))
+            units.append((folder / f"unit{level}-{number}.cc", [p.name for p in group], level))
     return units
 
 
@@ -179,12 +188,7 @@ def _model(sources: Mapping[str, str], top: str, features: Features) -> Path:
     def build(scratch: Path) -> list[Path]:
         say(f"{top}: building with Verilator")
         run_verilator([*flags, *write_sources(scratch, {"top.vlt": config, **sources})], scratch)
-        objects = in_parallel(
-            lambda unit: _compile(
-                unit[0], unit[0].with_suffix(".o"), _flags_with_header(features, unit[1])
-            ),
-            _units(scratch),
-        )
+        objects = in_parallel(lambda unit: _compile_unit(*unit, features), _units(scratch))
         return [*objects, scratch / "Vtop.h"]
 
     key = (list(sources.items()), config, flags, features.compiler_flags, _versions())
@@ -210,7 +214,7 @@ def build_program(
 
     def build(scratch: Path) -> list[Path]:
         write_sources(scratch, {"main.cpp": main})
-        flags = [*_flags_with_header(features, "-O1"), f"-I{model}"]
+        flags = [*_flags_with_header(features), f"-I{model}"]
         harness = _compile(scratch / "main.cpp", scratch / "main.o", flags)
         command: list[str | Path] = [
             compiler(),
