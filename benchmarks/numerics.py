@@ -1,11 +1,13 @@
 """The speed of the model, and of rounding W as a whole."""
 
 import os
+from unittest.mock import patch
 
 import numpy as np
 from measuring import Row, best_times
 
 from varpoint.generator import load_design
+from varpoint.models.arith import narrow_product
 from varpoint.models.arith.entries import from_parts
 from varpoint.models.link.channels import GeneratedChannels
 from varpoint.models.link.uplink import Equalizer, Qam, Reception, Transmission, control_power
@@ -23,7 +25,7 @@ def model(*_):
     w, y, *_ = Reception(sent, 8.0).operands(design)
     w_complex, y_complex, thresholds = from_parts(w), from_parts(y), design.thresholds()
 
-    def row(cores, most=None):
+    def row(cores, model="B-VP model", most=2):
         """The product runs on one core in any case: its matrices are too small for more."""
         os.sched_setaffinity(0, cores)
         ours, plain = best_times(
@@ -33,14 +35,16 @@ def model(*_):
         )
         rate = f"{20_000 / ours:.2g} vectors/s"
         return Row(
-            f"B-VP model on {len(cores)} of the cores / complex128 product ({rate})",
+            f"{model} on {len(cores)} of the cores / complex128 product ({rate})",
             ours / plain,
             most=most,
         )
 
     every_core = os.sched_getaffinity(0)
+    with patch.object(narrow_product, "IS_BUILT", False):
+        yield row({min(every_core)}, "The model without its C loop", most=None)
     yield row({min(every_core)})
-    yield row(every_core, most=2)
+    yield row(every_core)
 
 
 def shaping(*_):

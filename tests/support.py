@@ -3,10 +3,13 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from varpoint.generator import load_design
 from varpoint.generator.design_file import design_text
 from varpoint.models import FXP, VP
 from varpoint.models.designs.mvm import Mvm
+from varpoint.models.formats.integers import random_sizes
 from varpoint.synth.map.mapping import Mappings
 
 ROOT = Path(__file__).parent.parent
@@ -93,3 +96,10 @@ def map_design(design, library, recipe):
     mappings = Mappings(design, library, recipe.clock_gating)
     mappings.prepare([recipe])
     return mappings.assemble(mappings.uniform(recipe))
+
+
+def random_operands(design, drops, vectors, seed=0):
+    rng = np.random.default_rng(seed)
+    entries = (design.antennas, design.parts)
+    w = random_sizes(design.w.raw_range, (drops, design.users, *entries), rng)
+    return w, random_sizes(design.y.raw_range, (drops, vectors, *entries), rng)

@@ -1,8 +1,10 @@
+import os
 import platform
 import runpy
 import subprocess
 import sys
 import tarfile
+import zipfile
 
 import pytest
 from support import ROOT
@@ -43,17 +45,41 @@ def test_each_package_is_in_one_share(count):
     assert "setuptools==80" in shares[0]
 
 
-@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="it compares with a git checkout")
-def test_the_source_distribution_holds_all_that_the_tests_need(tmp_path):
+def copy_the_checkout(folder):
+    if not (ROOT / ".git").exists():
+        pytest.skip("it starts from a git checkout")
     listed = subprocess.check_output(["git", "ls-files"], cwd=ROOT, text=True).splitlines()
     for name in listed:
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_bytes((ROOT / name).read_bytes())
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes((ROOT / name).read_bytes())
+    return listed
+
+
+def test_the_source_distribution_holds_all_that_the_tests_need(tmp_path):
+    listed = copy_the_checkout(tmp_path)
     build = "from setuptools.build_meta import build_sdist; build_sdist('dist')"
     subprocess.run([sys.executable, "-c", build], cwd=tmp_path, check=True, capture_output=True)
     with tarfile.open(next((tmp_path / "dist").iterdir())) as archive:
         held = {name.partition("/")[2] for name in archive.getnames()}
     assert set(listed) - held == {".gitignore", ".github/workflows/ci.yml"}
+
+
+def test_a_wheel_builds_without_a_compiler_and_its_model_works(tmp_path):
+    copy_the_checkout(tmp_path / "source")
+    build = "from setuptools.build_meta import build_wheel; build_wheel('../dist')"
+    how = {"check": True, "capture_output": True, "env": os.environ | {"CC": "no-such-compiler"}}
+    subprocess.run([sys.executable, "-c", build], cwd=tmp_path / "source", **how)
+    with zipfile.ZipFile(next((tmp_path / "dist").iterdir())) as wheel:
+        wheel.extractall(tmp_path)
+    code = """
+from varpoint.generator import load_design
+from varpoint.toolchain.doctor import examine
+design = load_design("b-vp").resized(2, 1)
+print(design.predict([[[1, 0], [64, 0]]], [[[1, 0], [-1, 0]]], design.thresholds()).tolist())
+print([finding.found for finding in examine() if "C loop" in finding.tool])
+"""
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    assert printed.split("\n") == ["[[[-64, 0]]]", "[False]", ""]
 
 
 def test_the_commands_that_need_no_tool_run_without_the_tools_packages(tmp_path):

@@ -60,7 +60,7 @@ def source_digest(*packages: str) -> str:
     """Stands for this tool's own code in a key, so that a change to it outdates the entry."""
     top = Path(__file__).parent.parent
     files = [path for name in packages for path in sorted((top / name).rglob("*"))]
-    return digest([file_digest(path) for path in files if path.suffix in (".py", ".j2")])
+    return digest([file_digest(path) for path in files if path.suffix in (".py", ".c", ".j2")])
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import find_libpython
 
+from varpoint.models.arith import narrow_product
 from varpoint.models.errors import ToolError
 from varpoint.toolchain.cache import tool_version
 from varpoint.toolchain.icarus import icarus_version
@@ -35,6 +36,12 @@ def libpython() -> str:
     return str(found)
 
 
+def _model_loop() -> str:
+    if not narrow_product.IS_BUILT:
+        raise ToolError("install gcc and Python's headers, then varpoint again")
+    return "built when varpoint was installed"
+
+
 def _package(name: str) -> Callable[[], str]:
     def version() -> str:
         try:
@@ -53,6 +60,7 @@ def examine() -> list[Finding]:
         ("cocotb", "sim", True, _package("cocotb")),
         ("cocotb-test", "sim", True, _package("cocotb-test")),
         ("libpython", "sim", True, libpython),
+        ("model's C loop", "a faster model", False, _model_loop),
         ("Yosys", "prove, mutate, synth, power", False, yosys_version),
         ("Icarus", "sim --sim icarus", False, icarus_version),
         ("GTKWave", "viewing waves, FST traces", False, lambda: require("gtkwave", "gtkwave")),

@@ -1,6 +1,7 @@
 """Entries of y and W: their parts along a last axis, and the thresholds of small ones."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,15 @@ def is_small(number_format: WordFormat, raw: Ints, threshold: Array | int) -> Bo
     """Whether max(|Re|, |Im|) of each entry, in the threshold's code, is below it."""
     sizes = number_format.magnitude(raw)
     return np.less(np.maximum(sizes[..., 0], sizes[..., -1]), threshold)
+
+
+def pieces_of(w: Array, y: Array, products: int) -> Iterator[tuple[slice, list[slice]]]:
+    """Some drops, and their vectors in pieces of about that many products."""
+    (drops, vectors, antennas, _), users = y.shape, w.shape[1]
+    step = max(1, products // (users * antennas))
+    drop_step = max(1, step // max(vectors, 1))
+    for drop in range(0, drops, drop_step):
+        yield slice(drop, drop + drop_step), [slice(n, n + step) for n in range(0, vectors, step)]
 
 
 def block_suffixes(parts: tuple[str, ...], block: int) -> tuple[tuple[str, ...], ...]:

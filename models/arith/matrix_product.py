@@ -7,14 +7,13 @@ them zero; the large meets all of W, and the small only W's entries that are not
 import itertools
 import math
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
 
 import numpy as np
 
 from varpoint.defaults import cores
+from varpoint.models.arith import narrow_product
 from varpoint.models.arith.entries import Thresholds, is_small
 from varpoint.models.arith.operand import Operand
-from varpoint.models.formats import FXP
 from varpoint.models.formats.integers import FLOAT32_BITS, Array, Ints
 
 # Large enough for few calls, and small enough to stay in the cache.
@@ -22,8 +21,6 @@ ENTRIES_PER_BLOCK = 1 << 17
 # Below so many entries of y for each core, starting a thread costs more than it gains.
 ENTRIES_FOR_A_CORE, DROPS_FOR_A_CORE = 1 << 18, 4
 FLOAT32_EXACT = 1 << FLOAT32_BITS
-# Up to this width, one table holds every complex entry, already split.
-MAX_PAIR_WIDTH = 9
 
 
 def _numbers(parts: Array) -> Array:
@@ -36,35 +33,6 @@ def _split(operand: Operand, raw: Ints, threshold: Array, dtype: type) -> Array:
     values = _numbers(operand.looked_up(raw, dtype))
     small = values * is_small(operand.port, raw, threshold)
     return np.stack([values - small, small], axis=-1)
-
-
-def _places(above_least: Ints, width: int) -> Array:
-    """A number of 2 x `width` bits for each complex entry, from one word that holds both parts."""
-    both = above_least.astype("<u2", order="C").view("<u4")[..., 0]
-    both ^= both >> 16 - width
-    both &= (1 << 2 * width) - 1
-    return both
-
-
-@lru_cache(maxsize=8)
-def _pair_table(operand: Operand, threshold: int) -> Array:
-    """Each complex entry's large and small value, as one item."""
-    width = operand.port.width
-    pairs = np.indices((1 << width,) * 2).reshape(2, -1).T
-    split = _split(operand, pairs + operand.port.raw_range[0], np.array(threshold), np.float32)
-    table = np.empty(len(pairs), np.complex128)
-    table[_places(pairs, width)] = split.view(np.complex128)[:, 0]
-    return table
-
-
-def _split_by_table(table: Array, port: FXP, raw: Ints) -> Array:
-    """It checks the range too, more quickly than a minimum and a maximum would."""
-    above_least = np.add(raw, 1 << port.width - 1, order="C")
-    if np.bitwise_or.reduce(above_least, axis=None) >> port.width:
-        port.check(raw)
-    # The values take the place of the integers, which have their size and are still in the cache.
-    values = above_least.view(table.dtype)[..., 0]
-    return table.take(_places(above_least, port.width), mode="wrap", out=values).view(np.complex64)
 
 
 def _with_live(matrix: Array, is_live: Array) -> Array:
@@ -80,17 +48,17 @@ def _block(threshold: Ints | int, entries: tuple[int, ...], block: tuple[slice, 
     return np.broadcast_to(limit, entries)[block] if limit.ndim else limit
 
 
-def _fill(
+def _can_mute(thresholds: Thresholds) -> bool:
+    return bool(np.any(thresholds.y) and np.any(thresholds.w))
+
+
+def _fill_by_blas(
     sums: Ints, w_operand: Operand, y_operand: Operand, w: Array, y: Array, thresholds: Thresholds
 ) -> None:
     drops, vectors, antennas, parts = y.shape
     users = w.shape[1]
-    muting = np.any(thresholds.y) and np.any(thresholds.w)
-    y_bound, w_bound = (-o.at_multiplier.exact_fxp().raw_range[0] for o in (y_operand, w_operand))
-    fits_table = y_operand.port.width <= MAX_PAIR_WIDTH and y_bound <= FLOAT32_EXACT
-    is_plain = y.dtype == np.int64 and y_operand.block == 1 and not np.ndim(thresholds.y)
-    has_table = muting and fits_table and is_plain and parts == 2
-    table = _pair_table(y_operand, int(thresholds.y)) if has_table else None
+    muting = _can_mute(thresholds)
+    y_bound, w_bound = y_operand.bound, w_operand.bound
     w_type = np.float32 if w_bound * antennas * parts <= FLOAT32_EXACT else np.float64
     w_step = max(1, ENTRIES_PER_BLOCK // (users * antennas))
     vector_step = max(1, ENTRIES_PER_BLOCK // antennas)
@@ -113,10 +81,8 @@ def _fill(
                 slice(drop + first, drop + first + len(few)),
                 slice(vector, vector + vector_step),
             )
-            y_raw = y[block] if has_table else y_operand.port.check(y[block])
-            if table is not None:
-                values = _split_by_table(table, y_operand.port, y_raw)
-            elif muting:
+            y_raw = y_operand.port.check(y[block])
+            if muting:
                 values = _split(y_operand, y_raw, _block(thresholds.y, y.shape[:-1], block), dtype)
             else:
                 values = _numbers(y_operand.looked_up(y_raw, dtype))
@@ -124,14 +90,17 @@ def _fill(
             sums[block] = result.view(dtype).reshape(*y_raw.shape[:2], users, parts)
 
 
-def blas_sums(
+def uncut_sums(
     w_operand: Operand, y_operand: Operand, w: Array, y: Array, thresholds: Thresholds
 ) -> Ints:
     """Exact sums of uncut products. The caller sees to it that they fit a float64."""
     sums = np.empty((*y.shape[:2], w.shape[1], y.shape[-1]), dtype=np.int64)
+    # With nothing to mute, BLAS is as quick.
+    is_for_c = _can_mute(thresholds) and narrow_product.applies(w_operand, y_operand, y, thresholds)
+    fill = narrow_product.fill_narrow if is_for_c else _fill_by_blas
     threads = min(cores(), math.prod(y.shape[:-1]) // ENTRIES_FOR_A_CORE)
     if threads < 2:
-        _fill(sums, w_operand, y_operand, w, y, thresholds)
+        fill(sums, w_operand, y_operand, w, y, thresholds)
         return sums
 
     def fill_share(number: int) -> None:
@@ -143,7 +112,7 @@ def blas_sums(
             _block(thresholds.y, y.shape[:-1], (drops, vectors)),
             _block(thresholds.w, w.shape[:-1], (drops,)),
         )
-        _fill(sums[drops, vectors], w_operand, y_operand, w[drops], y[drops, vectors], limits)
+        fill(sums[drops, vectors], w_operand, y_operand, w[drops], y[drops, vectors], limits)
 
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(fill_share, range(threads)))

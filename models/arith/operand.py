@@ -36,6 +36,11 @@ class Operand:
         return self.clamp or self.at_multiplier.raw_range[1]
 
     @property
+    def bound(self) -> int:
+        """The largest magnitude of `values`."""
+        return -self.at_multiplier.exact_fxp().raw_range[0]
+
+    @property
     def is_unchanged(self) -> bool:
         return not (self.vp or self.clamp)
 

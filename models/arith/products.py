@@ -1,6 +1,5 @@
 """What a core's CMs give, and the sum of that, on raw operands."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 from typing import NamedTuple
@@ -9,8 +8,8 @@ import numpy as np
 
 from varpoint.models.arith import truncation
 from varpoint.models.arith.block_product import block_sums, exact_type, with_muting
-from varpoint.models.arith.entries import Thresholds, is_small
-from varpoint.models.arith.matrix_product import blas_sums
+from varpoint.models.arith.entries import Thresholds, is_small, pieces_of
+from varpoint.models.arith.matrix_product import uncut_sums
 from varpoint.models.arith.operand import Operand
 from varpoint.models.formats.integers import FLOAT_BITS, Array, Bools, Ints, drop_bits
 
@@ -86,18 +85,6 @@ class Products:
         """... x blocks x parts, for raw entries that broadcast."""
         return np.stack(self.rounded(self.w_terms(w), self.y_terms(y), muted), axis=-1)
 
-    @staticmethod
-    def _pieces(w: Array, y: Array, products: int) -> Iterator[tuple[slice, list[slice]]]:
-        """Some drops, and their vectors in pieces of about that many products."""
-        (drops, vectors, antennas, _), users = y.shape, w.shape[1]
-        step = max(1, products // (users * antennas))
-        drop_step = max(1, step // max(vectors, 1))
-        for drop in range(0, drops, drop_step):
-            yield (
-                slice(drop, drop + drop_step),
-                [slice(n, n + step) for n in range(0, vectors, step)],
-            )
-
     def _checked(self, w: Array, y: Array, limits: Thresholds) -> tuple[Ints, Ints, Bools, Bools]:
         w, y = self.w.port.check(w), self.y.port.check(y)
         return w, y, is_small(self.w.port, w, limits.w), is_small(self.y.port, y, limits.y)
@@ -107,7 +94,7 @@ class Products:
         word = np.int32 if self.exact_width <= 31 else np.int64
         w_terms, y_terms = self.w_terms(w, word), self.y_terms(y, word)
         sums = np.empty((*y.shape[:2], w.shape[1], y.shape[-1]), dtype=np.int64)
-        for drops, pieces in self._pieces(w, y, PRODUCTS_AT_ONCE):
+        for drops, pieces in pieces_of(w, y, PRODUCTS_AT_ONCE):
             for vectors in pieces:
                 small = y_small[drops, vectors, None]
                 muted = w_small[drops, None] & small if small.any() else None
@@ -123,7 +110,7 @@ class Products:
         block = self.y.block if self.dropped else y.shape[2]
         dtype = exact_type(self.exact_width if self.dropped else self.sum_width)
         sums = np.empty((*y.shape[:2], w.shape[1], y.shape[-1]), dtype=np.int64)
-        for drops, pieces in self._pieces(w, y, 2 * PRODUCTS_AT_ONCE):
+        for drops, pieces in pieces_of(w, y, 2 * PRODUCTS_AT_ONCE):
             w_terms = self.w_terms(w[drops], dtype)
             for vectors in pieces:
                 terms, small = (
@@ -138,7 +125,7 @@ class Products:
     def sums(self, w: Array, y: Array, thresholds: Thresholds) -> Ints:
         """As `plain_sums`, by the fastest path that is exact."""
         if not (self.dropped or self.truncated) and self.sum_width <= FLOAT_BITS:
-            return blas_sums(self.w, self.y, w, y, thresholds)
+            return uncut_sums(self.w, self.y, w, y, thresholds)
         if self.truncated or self.y.block > 1:
             return self._block_sums(w, y, thresholds)
         return self.plain_sums(w, y, thresholds)

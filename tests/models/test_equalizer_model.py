@@ -5,24 +5,16 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from exact import to_odd, to_vp, value
-from support import SMALL_LEAN, SMALL_VP
+from support import SMALL_LEAN, SMALL_VP, random_operands
 
 from varpoint.generator import load_design
 from varpoint.models import FXP, VP, InputError
 from varpoint.models.arith.entries import NO_MUTING, Thresholds
 from varpoint.models.designs.mvm import Mvm
 from varpoint.models.designs.streams import join
-from varpoint.models.formats.integers import random_sizes
 from varpoint.tb.regress.sweep import random_core
 
 GREATEST_CLAMPED = {4: 6, 6: 26, 8: 106, 10: 426, 12: 1706}
-
-
-def operands(design, drops, vectors, seed=0):
-    rng = np.random.default_rng(seed)
-    entries = (design.antennas, design.parts)
-    w = random_sizes(design.w.raw_range, (drops, design.users, *entries), rng)
-    return w, random_sizes(design.y.raw_range, (drops, vectors, *entries), rng)
 
 
 def seen_by_multiplier(entries, port, vp, design):
@@ -77,7 +69,7 @@ def exact_result(design, row, vector, thresholds):
 @pytest.mark.parametrize("number", range(80))
 def test_model_equals_rational_arithmetic(number):
     design = random_core(number, seed=7)
-    w, y = operands(design, 1, 4, number)
+    w, y = random_operands(design, 1, 4, number)
     w[0, 0], y[0, 0] = design.w.raw_range[0], design.y.raw_range[0]
     thresholds = (
         Thresholds(2**design.y.width // 8, 2**design.w.width // 8) if design.cspade else NO_MUTING
@@ -93,7 +85,7 @@ def test_model_equals_rational_arithmetic(number):
 @pytest.mark.parametrize(("drops", "vectors"), [(12, 100), (1, 1200), (70, 1)])
 def test_fast_path_equals_the_plain_definition(preset, drops, vectors):
     design = load_design(preset)
-    w, y = operands(design, drops, vectors)
+    w, y = random_operands(design, drops, vectors)
     w[-1], y[-1, -1] = design.w.raw_range[0] + 1, design.y.raw_range[0] + 1
     for thresholds in (NO_MUTING, design.thresholds()):
         assert np.array_equal(design.predict(w, y, thresholds), design.plain_sums(w, y, thresholds))
@@ -111,7 +103,7 @@ def test_sums_are_exact_up_to_64_bits_and_refused_past_them():
 
 def test_cmac_array_equals_b_vp():
     mvm, array = load_design("b-vp"), load_design("cmac-vp")
-    w, y = operands(mvm, 2, 3)
+    w, y = random_operands(mvm, 2, 3)
     due, values = array.reference()(array.schedule(w, y, array.thresholds()))
     assert np.array_equal(
         array.read(values, "s{}_o")[due].reshape(2, 3, 8, 2), mvm.predict(w, y, mvm.thresholds())
@@ -119,7 +111,7 @@ def test_cmac_array_equals_b_vp():
 
 
 def test_a_vector_meets_the_rows_loaded_before_it():
-    (first, second), (y, _) = operands(SMALL_VP, 2, 1)
+    (first, second), (y, _) = random_operands(SMALL_VP, 2, 1)
     whole = SMALL_VP.schedule(first[None], y[None])
     partial = {
         name: values[[0, 2]] for name, values in SMALL_VP.schedule(second[None], y[None]).items()
@@ -158,7 +150,7 @@ def test_truncation_has_no_bias_for_any_weight(bits):
 
 def test_wide_blocks_are_exact():
     design = Mvm(name="wide", antennas=4, users=2, y=FXP(30, 0), w=FXP(30, 0), block=2)
-    w, y = operands(design, 1, 5)
+    w, y = random_operands(design, 1, 5)
     w[0, 0], y[0, 0] = design.w.raw_range[0] + 1, design.y.raw_range[0] + 1
     for core in (design, replace(design, product_fraction=-3)):
         (results,) = core.predict(w, y) << -core.output_format.fraction
