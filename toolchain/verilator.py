@@ -25,7 +25,7 @@ RUNTIME_CORE = ("verilated", "verilated_threads", "verilated_dpi")
 RUNTIME_LEVELS = {"verilated": "-O0", "verilated_vpi": "-Og"}
 MOST_ERRORS = 10_000
 COMMON_HEADER = '#include "verilated.h"\n#include "verilated_dpi.h"\n'
-UNOPTIMIZED = '#pragma GCC optimize("O0")\n#pragma clang optimize off\n'
+UNOPTIMIZED = '#pragma GCC optimize("O0")\n'
 
 
 def verilator_root() -> Path:
@@ -43,6 +43,10 @@ def verilator_version() -> str:
 
 def _versions() -> tuple[str, str]:
     return verilator_version(), tool_version(compiler(), "--version")
+
+
+def _is_clang() -> bool:
+    return "clang" in tool_version(compiler(), "--version")
 
 
 def random_start(seed: int) -> list[str]:
@@ -112,11 +116,16 @@ def _compile(source: Path, target: Path, flags: Sequence[str]) -> Path:
     return target
 
 
+def _keeps_parsed_headers(features: Features) -> bool:
+    """They are large and hold for one set of flags, so the rare builds do without. So does Clang,
+    which refuses them once a source file has moved or been installed again."""
+    return not features.is_rare and not _is_clang()
+
+
 def _flags_with_header(features: Features) -> list[str]:
-    """Parsing Verilator's headers takes most of a small model's compile time, so it is done once.
-    The result is large and holds for one set of flags, so the rare builds do without."""
+    """Parsing Verilator's headers is most of a small model's compile time, so it is done once."""
     flags = [*features.compiler_flags, "-O1"]
-    if features.is_rare:
+    if not _keeps_parsed_headers(features):
         return flags
 
     def build(scratch: Path) -> list[Path]:
@@ -130,7 +139,7 @@ def _flags_with_header(features: Features) -> list[str]:
 
 def _compile_unit(unit: Path, files: Sequence[str], level: str, features: Features) -> Path:
     """With -O0 as a flag, the compiler would refuse the parsed headers; as a pragma it does not."""
-    by_pragma = level == "-O0" and not features.is_rare
+    by_pragma = level == "-O0" and _keeps_parsed_headers(features)
     unit.write_text(UNOPTIMIZED * by_pragma + "".join(f'#include "{name}"\n' for name in files))
     flags = [*_flags_with_header(features), *([] if by_pragma else [level])]
     return _compile(unit, unit.with_suffix(".o"), flags)
@@ -221,6 +230,8 @@ def build_program(
             harness,
             *objects,
             "-pthread",
+            # Clang calls a library to ask whether an atomic is lock-free, where g++ knows.
+            *["-latomic"] * _is_clang(),
             *link_flags,
             "-o",
             "program",

@@ -112,6 +112,11 @@ def test_no_child_outlives_the_command(tmp_path, how, status):
     assert has_ended(int(pid_file.read_text()))
 
 
+@pytest.mark.needs("clang++")
+def test_clang_can_take_the_place_of_gcc(cli):
+    assert "PASS" in cli("sim", "fxp2vp", env={"CXX": "clang++"}).stdout
+
+
 def test_an_interrupt_stops_a_tool_that_is_just_starting(tmp_path, monkeypatch):
     start, children = subprocess.Popen, []
 
