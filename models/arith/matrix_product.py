@@ -96,7 +96,7 @@ def uncut_sums(
     """Exact sums of uncut products. The caller sees to it that they fit a float64."""
     sums = np.empty((*y.shape[:2], w.shape[1], y.shape[-1]), dtype=np.int64)
     # With nothing to mute, BLAS is as quick.
-    is_for_c = _can_mute(thresholds) and narrow_product.applies(w_operand, y_operand, y, thresholds)
+    is_for_c = _can_mute(thresholds) and narrow_product.applies(w_operand, y_operand, w, thresholds)
     fill = narrow_product.fill_narrow if is_for_c else _fill_by_blas
     threads = min(cores(), math.prod(y.shape[:-1]) // ENTRIES_FOR_A_CORE)
     if threads < 2:

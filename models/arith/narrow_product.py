@@ -21,14 +21,17 @@ else:
 
 # It bounds the copy of an input that is not contiguous int64.
 PRODUCTS_AT_ONCE = 1 << 20
+# The loop reads all of W for each vector. Once that leaves the cache, BLAS is quicker.
+MAX_W_ENTRIES = 1 << 15
 
 
-def applies(w_operand: Operand, y_operand: Operand, y: Array, thresholds: Thresholds) -> bool:
+def applies(w_operand: Operand, y_operand: Operand, w: Array, thresholds: Thresholds) -> bool:
     """Each entry must convert on its own to 16 bits, and no sum may pass 32."""
-    antennas, parts = y.shape[2:]
+    _, users, antennas, parts = w.shape
     return (
         IS_BUILT
         and parts == 2
+        and users * antennas <= MAX_W_ENTRIES
         and not any(map(np.ndim, thresholds))
         and w_operand.bound * y_operand.bound * antennas * parts <= np.iinfo(np.int32).max
         and all(
