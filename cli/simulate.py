@@ -87,11 +87,11 @@ def _answer_for(name: str, outcomes: Sequence[Outcome], rtl: Rtl, replay: str) -
     for outcome in outcomes:
         runs[name + outcome.label], notes = _describe(name + outcome.label, outcome, replay)
         lines += notes
-    lines += [f"{name}: {fault}" for fault in rtl.faults]
+    lines += [f"{name}: {fault}" for fault in (*rtl.faults, *rtl.hazards)]
     failed = [run for run in runs.values() if not run["passed"]]
-    passed = not (failed or rtl.faults)
+    passed = not (failed or rtl.faults or rtl.hazards)
     data = (failed or [runs[name]])[0] | {"runs": runs, "delivery_faults": rtl.faults}
-    return Answer(data | {"passed": passed}, lines, passed)
+    return Answer(data | {"hazards": rtl.hazards, "passed": passed}, lines, passed)
 
 
 def _rows(name: str, outcomes: Sequence[Outcome], rtl: Rtl) -> Iterator[tuple[object, ...]]:
@@ -100,8 +100,10 @@ def _rows(name: str, outcomes: Sequence[Outcome], rtl: Rtl) -> Iterator[tuple[ob
         counts = (score.checked, score.mismatches, score.clocks)
         covered = f"{score.coverage_bins - score.coverage_missed}/{score.coverage_bins}"
         yield name + outcome.label, *counts, covered, verdict(score)
-    if rtl.faults:
-        yield f"{name}, its manifest and file lists", "", len(rtl.faults), "", "", "FAIL"
+    others = {"its manifest and file lists": rtl.faults, "as synthesis reads it": rtl.hazards}
+    for subject, faults in others.items():
+        if faults:
+            yield f"{name}, {subject}", "", len(faults), "", "", "FAIL"
 
 
 def _open_viewer(waves: Waves) -> None:

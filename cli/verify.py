@@ -40,6 +40,7 @@ def prove(options: Namespace) -> Answer:
         "failed": len(failures) + len(rtl.faults),
         "properties": list(map(asdict, results)),
         "delivery_faults": rtl.faults,
+        "hazards": rtl.hazards,
     }
     return Answer(data, lines, not data["failed"])
 

@@ -11,9 +11,25 @@ import yaml
 from varpoint.generator.delivery.axi import wrapper_name
 from varpoint.generator.delivery.files import MANIFEST, manifest_of
 from varpoint.models.designs.design import Design
+from varpoint.tb.stimuli.handshakes import Promises
 
+DATASHEET = "datasheet.md"
 # What a user's tools build when they are given no other target.
 BUILD_TARGETS = ("default", "synth", "lint")
+
+
+def text_of(path: Path) -> str:
+    return path.read_text(encoding="utf-8-sig", errors="replace")
+
+
+def promises_in(folder: Path) -> Promises:
+    """What its datasheet, if it has one, says of the wrapper."""
+    path = folder / DATASHEET
+    text = " ".join(text_of(path).split()) if path.is_file() else ""
+    latency = re.search(r"its latency is (\d+) clocks", text)
+    return Promises(
+        int(latency[1]) if latency else None, "Every output comes from a register" in text
+    )
 
 
 def _manifest_faults(
@@ -80,16 +96,12 @@ def delivery_faults(
 ) -> list[str]:
     """`files` are those that are checked. With `in_order`, their order matters too."""
     faults = list(_manifest_faults(design, manifest, files))
-
-    def text_of(path: Path) -> str:
-        return path.read_text(encoding="utf-8-sig", errors="replace")
-
     if (path := folder / f"{design.name}.f").is_file():
         listed = re.sub(r"(//|#).*", "", text_of(path)).split()
         faults += _list_faults(path.name, listed, files, in_order)
     if (path := folder / f"{design.name}.core").is_file():
         faults += _core_faults(design, path, files, in_order)
-    if (path := folder / "datasheet.md").is_file():
+    if (path := folder / DATASHEET).is_file():
         stated = re.search(r"^Latency: (\d+) clocks", text_of(path), re.MULTILINE)
         if stated and int(stated[1]) != design.latency:
             faults.append(f"{path.name}: states a latency of {stated[1]}, not {design.latency}")

@@ -87,7 +87,7 @@ class Offers:
 class WrapperScoreboard(Checker):
     """Results leave in order, each once, and stay until they are taken. A reset drops them all. A
     result does not wait for the sink's ready; and a beat waits only while results do, or while a
-    folded core works."""
+    folded core works. A reset lowers TREADY and TVALID."""
 
     def __init__(self, harness: Harness) -> None:
         super().__init__(HandshakeCoverage())
@@ -106,15 +106,33 @@ class WrapperScoreboard(Checker):
             for port in ports
             for lane in range(port.lanes)
         ]
-        # Each result that is owed, with the time from which it may be late.
+        # Each result that is owed, with the time at which its vector was taken.
         self.owed: deque[tuple[list[int], int]] = deque()
         self.time = self.beat_waits = self.result_waits = self.free_clocks = self.busy = 0
+        self.was_reset = self.has_stalled = False
+
+    def _reset_fault(self, running: bool, levels: list[int | str]) -> Fault | None:
+        if running:
+            is_low = self.was_reset and self.harness.promises.is_registered
+        else:
+            is_low = self.was_reset or self.harness.protocol.is_async
+        names = ["m_axis_tvalid", *(f"{offers.sink.name}_tready" for offers in self.offers)]
+        high = (name for name, level in zip(names, levels, strict=True) if is_low and level == 1)
+        return next((Fault(name, None, 0, 1, "a reset must lower it") for name in high), None)
+
+    def _latency_fault(self, valid: int | str) -> Fault | None:
+        if (latency := self.harness.promises.latency) is None or self.has_stalled or not self.owed:
+            return None
+        if (is_due := int(self.time >= self.owed[0][1] + latency)) == valid:
+            return None
+        rule = f"a result is {'overdue' if is_due else 'early'}: the latency is {latency} clocks"
+        return Fault("m_axis_tvalid", None, is_due, valid, rule)
 
     def _output_fault(self, running: bool, valid: int | str, data: list[int | str]) -> Fault | None:
         if valid == UNKNOWN:
             return Fault("m_axis_tvalid", None, 0, valid, "it must be 0 or 1")
         if not valid:
-            is_late = self.owed and self.time > self.owed[0][1]
+            is_late = self.owed and self.time > self.owed[0][1] + self.harness.patience
             if running and (self.result_waits or is_late):
                 rule = "a result was withdrawn" if self.result_waits else "a result is overdue"
                 return Fault("m_axis_tvalid", None, 1, 0, rule)
@@ -158,11 +176,18 @@ class WrapperScoreboard(Checker):
         for clock, levels in enumerate(np.hstack(pins).tolist()):
             (running, counts, sink_ready, valid, *readies), offered = levels, all_offered[clock]
             if (now := tally.clocks + clock) == 0:
+                self.was_reset = not running
                 continue
             # Where a result does not come, that is the cause to name.
             is_free = running and self.free_clocks > patience and (valid or not self.owed)
-            fault = self._output_fault(running, valid, data[clock].tolist() if valid else [])
-            if fault := fault or self._input_fault(is_free and not self.busy, offered, readies):
+            fault = (
+                self._reset_fault(running, [valid, *readies])
+                or self._output_fault(running, valid, data[clock].tolist() if valid else [])
+                or (self._latency_fault(valid) if running else None)
+                or self._input_fault(is_free and not self.busy, offered, readies)
+            )
+            self.was_reset = not running
+            if fault:
                 tally.mismatches += 1
                 tally.first_mismatch = Mismatch(now, f"{label}; {fault.rule}", *fault[:4])
                 break
@@ -181,8 +206,9 @@ class WrapperScoreboard(Checker):
             if leaves:
                 self.owed.popleft()
                 tally.checked = tally.delivered = tally.checked + 1
+            self.has_stalled = bool(self.owed) and (self.has_stalled or not sink_ready)
             if due[clock]:
-                self.owed.append((results[clock].tolist(), self.time + patience))
+                self.owed.append((results[clock].tolist(), self.time))
             if not running:
                 self.owed.clear()
             self.time += 1

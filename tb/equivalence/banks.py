@@ -1,11 +1,13 @@
 """Spares the proof of a bank that was not edited, as a large one has millions of registers."""
 
-import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from varpoint.tb.equivalence.hierarchy import MODULE
-from varpoint.toolchain.verilog_text import without_comments
+from pyslang.syntax import SyntaxKind
+
+from varpoint.toolchain.verilog_syntax import Parsed, tokens_of, with_edits
+
+WORDS = "words_q"
 
 
 class Shortened(NamedTuple):
@@ -14,8 +16,15 @@ class Shortened(NamedTuple):
 
 
 def _code(sources: Mapping[str, str], module: str) -> list[list[str]]:
-    found = MODULE.findall(without_comments("\n".join(sources.values())))
-    return [body.split() for name, body in found if name == module]
+    parsed = Parsed(sources)
+    return [[t.rawText for t in tokens_of(node)] for name, node in parsed.modules if name == module]
+
+
+def _shortened(sources: Mapping[str, str], bank: str) -> dict[str, str]:
+    parsed = Parsed(sources)
+    declarators = parsed.nodes(SyntaxKind.Declarator, within=dict(parsed.modules)[bank])
+    (words,) = (each for each in declarators if each.name.valueText == WORDS)
+    return with_edits(sources, [parsed.replacing(words, f"{WORDS}[2]")])
 
 
 def with_short_banks(
@@ -23,10 +32,6 @@ def with_short_banks(
 ) -> Shortened | None:
     """Both with a bank of two words, if they have the same text for it. That stands for the whole
     bank only while it stays closed, and so gets the same inputs on both sides."""
-    file, own = f"{bank}.sv", _code(gold, bank)
-    if not own or own != _code(edited, bank) or own != _code({file: edited.get(file, "")}, bank):
+    if not (own := _code(gold, bank)) or own != _code(edited, bank):
         return None
-    short = re.sub(r"words_q\[\d+\];", "words_q[2];", gold[file])
-    if len(MODULE.findall(without_comments(edited[file]))) > 1:
-        return None
-    return Shortened({**gold, file: short}, {**edited, file: short})
+    return Shortened(_shortened(gold, bank), _shortened(edited, bank))

@@ -1,4 +1,4 @@
-"""Proves that any AXI4-Stream wrapper keeps the rules of the handshake, whatever its latency.
+"""Proves that any AXI4-Stream wrapper keeps the rules of the handshake, and its promises.
 
 The core is a box that keeps its own timing and gives any results. The source and the sink do
 anything. Each bit is followed on its own, and bits with the same logic share one proof.
@@ -18,7 +18,7 @@ from varpoint.tb.logic.frames import Frames, reach, sequential_aiger
 from varpoint.tb.logic.monitors import Monitors, Queue
 from varpoint.tb.stimuli.handshakes import Harness
 
-CLAIM = "keeps_the_handshake"
+CLAIM, REGISTERED = "keeps_the_handshake", "has_registered_outputs"
 
 
 class Breach(NamedTuple):
@@ -86,6 +86,8 @@ class _Watched:
         sinks, gives = harness.axi.sinks, aig.both(self.core_ready, self.counts)
         self.taken = [aig.both(self._handshake(sink)[2], self.counts) for sink in sinks]
         self.given = [aig.both(self.core[sink.strobe][0], gives) for sink in sinks]
+        is_row = self.wires["s_axis_tuser"][0] if "lw_i" in self.core else FALSE
+        self.takes_vector = aig.both(self.taken[0], is_row ^ 1)
         passes, (valid, _, leaves) = aig.any_of(self.given), self._handshake(harness.axi.source)
         self.beats = Queue(self.monitors, aig.any_of(self.taken), passes, passes)
         self.results = Queue(
@@ -113,12 +115,43 @@ class _Watched:
             for pin in (CLOCK, RESET, ENABLE)
             if pin in core
         ]
-        control, data = (
+        control, data, timing = (
             [Breach(rule, aig.both(self.running, signal)) for rule, signal in rules]
-            for rules in (self._control_rules(), self._data_rules())
+            for rules in (self._control_rules(), self._data_rules(), self._timing_rules())
         )
-        yield [*pins, *control]
-        yield from ([breach] for breach in data)
+        yield [*pins, *self._reset_rules(), *control]
+        yield from ([breach] for breach in (*data, *timing))
+
+    def _reset_rules(self) -> Iterator[Breach]:
+        aig, harness, in_reset = self.circuit.aig, self.harness, self.running ^ 1
+        self.circuit.registers.append(Register("", (after := aig.variable()) >> 1, in_reset, FALSE))
+        is_low = after if harness.promises.is_registered else aig.both(after, in_reset)
+        is_low = aig.either(is_low, in_reset if harness.protocol.is_async else FALSE)
+        for name in ("m_axis_tvalid", *(f"{sink.name}_tready" for sink in harness.axi.sinks)):
+            yield Breach(f"a reset leaves {name} high", aig.both(is_low, self.wires[name][0]))
+
+    def _timing_rules(self) -> Iterator[Breach]:
+        aig, monitors, harness = self.circuit.aig, self.monitors, self.harness
+        valid, sink_ready, _ = self._handshake(harness.axi.source)
+        calls = self._last_of_vector(self.takes_vector)
+        owes = aig.any_of([self.beats.holds_some, *self.in_flight, self.results.holds_some])
+        is_free = aig.either(sink_ready, owes ^ 1)
+        is_busy = aig.any_of(monitors.delayed(calls, harness.protocol.turns - 1))
+        is_open = aig.both(monitors.lasts(is_free, harness.patience), is_busy ^ 1)
+        for sink in harness.axi.sinks:
+            offered, ready, _ = self._handshake(sink)
+            refused = aig.both(aig.both(offered, self.counts), ready ^ 1)
+            is_slow = aig.both(aig.both(is_open, is_free), refused)
+            yield Breach(f"{sink.name} falls below the full rate", is_slow)
+        if (latency := harness.promises.latency) is not None:
+            stalled, line = (
+                aig.variable(),
+                monitors.delayed(calls, min(latency, 2 * harness.patience)),
+            )
+            is_in_use = aig.any_of([owes, *line])
+            monitors.close([stalled], [aig.both(is_in_use, aig.either(stalled, sink_ready ^ 1))])
+            is_off = aig.both(stalled ^ 1, aig.differ(valid, [calls, *line][-1]))
+            yield Breach(f"a result misses the latency of {latency} clocks", is_off)
 
     def _control_rules(self) -> Iterator[Breach]:
         axi, monitors = self.harness.axi, self.monitors
@@ -157,10 +190,7 @@ class _Watched:
                 yield Breach(f"{port}[{bit}] is not that of the beat", altered)
         for port, bit, wire in _carried(axi.source, self.wires):
             if port == LAST_OUT.name:
-                vector = aig.both(
-                    taken[0], self.wires["s_axis_tuser"][0] ^ 1 if "lw_i" in core else TRUE
-                )
-                altered = Queue(monitors, vector, leaves, valid).alters(last_in, wire)
+                altered = Queue(monitors, self.takes_vector, leaves, valid).alters(last_in, wire)
                 yield Breach("TLAST is not that of the vector", altered)
             else:
                 altered = results.alters(core[port][bit] if bit >= 0 else FALSE, wire)
@@ -193,6 +223,21 @@ def _story(circuit: Circuit, breaches: Sequence[Breach], clock: int) -> str:
             inputs = frames.story(frames.simplest(given, clock, bad), clock, bad)
             return f"{inputs}; then in clock {clock} {breach.rule}"
     return f"a rule is broken in clock {clock}"
+
+
+def register_proof(harness: Harness, edited: Hierarchy, subject: str) -> Proof:
+    """That no gate leads from an input to an output, but from a reset that is asynchronous."""
+    try:
+        circuit = _wrapper(edited, harness.axi)
+    except Unsupported as cause:
+        return Proof(subject, REGISTERED, False, method=str(cause))
+    inputs = {bit >> 1: name for name, word in circuit.inputs.items() for bit in word}
+    for output, word in circuit.outputs.items():
+        sources = {inputs.get(node) for node in circuit.aig.cone(word)} - {None}
+        if sources := sources - ({RESET} if harness.protocol.is_async else set()):
+            path = f"{output} follows {min(map(str, sources))} within a clock"
+            return Proof(subject, REGISTERED, False, f"{path}, against the datasheet")
+    return Proof(subject, REGISTERED, True, method="no path")
 
 
 def handshake_proof(harness: Harness, edited: Hierarchy, subject: str) -> Proof:

@@ -1,27 +1,37 @@
 """The modules of some RTL as gates, each read once however often it is used."""
 
-import re
 from collections import Counter
 from collections.abc import Container, Mapping, Sequence
 from functools import cached_property
+
+from pyslang.syntax import SyntaxKind
 
 from varpoint.models.errors import ToolError, ToolTimeout
 from varpoint.tb.logic.circuit import Closed, Unsupported, circuit_of
 from varpoint.tb.logic.reading import read_gates
 from varpoint.toolchain.cache import digest
-from varpoint.toolchain.verilog_text import without_comments
+from varpoint.toolchain.verilog_syntax import Parsed, tokens_of
 from varpoint.toolchain.yosys_json import JsonModule
 
-MODULE = re.compile(r"\bmodule\s+(\w+)(.*?)\bendmodule\b", re.DOTALL)
-HAS_PARAMETERS = re.compile(r"\A\s*#|\bparameter\b")
+REACHING = (SyntaxKind.DefParam, SyntaxKind.BindDirective)
+
+
+def _plain_modules(sources: Mapping[str, str]) -> list[str] | None:
+    """Those with no parameters; None if one module reaches into another."""
+    parsed = Parsed(sources)
+    if parsed.nodes(*REACHING):
+        return None
+    return [
+        name
+        for name, module in parsed.modules
+        if not module.header.parameters
+        and "parameter" not in (t.rawText for t in tokens_of(module))
+    ]
 
 
 def _one_by_one(sources: Mapping[str, str], tops: Sequence[str]) -> dict[str, JsonModule] | None:
-    """Each module that has no parameters is read alone, with the other such left empty. That is
-    not possible where one module reaches into another."""
-    code = without_comments("\n".join(sources.values()))
-    plain = [name for name, body in MODULE.findall(code) if not HAS_PARAMETERS.search(body)]
-    if re.search(r"\b(defparam|bind)\b|`define(?:\\\n|.)*(#|parameter)", code):
+    """Each module that has no parameters is read alone, with the other such left empty."""
+    if (plain := _plain_modules(sources)) is None:
         return None
     options = [
         f"--keep-hierarchy --top {name}"

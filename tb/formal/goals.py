@@ -182,8 +182,20 @@ def _control_goal(template: str, design: MatrixDesign, edited: Sources | None) -
     return Goal(subject, edited or rtl_of(small), text, steps=small.latency + 3)
 
 
+def _array_goals(design: MatrixDesign, edited: Sources | None, is_float: bool) -> Iterator[Goal]:
+    """The control, whatever the CMs give; then one CMAC at its own size, for any products."""
+    outputs = (f"*.{unit}{part}_o" for unit in ("u_cm.p", "u_cmac.s") for part in design.suffixes)
+    yield replace(_control_goal("cmac", design, edited), free_wires=tuple(outputs))
+    sources, products = edited or rtl_of(design.at_most(design.antennas, 1)), "dut.products*"
+    after = design.latency - design.pipeline.start("accumulate") - 1
+    for of_sums, clock in ((True, 1), (False, after)):
+        context = {"is_float": is_float, "of_sums": of_sums, "after_sum": after}
+        text = _properties("accumulator", d=design, **context)
+        yield Goal(f"{design.name}_cmac", sources, text, clock, free_wires=(products,))
+
+
 def cmac_goals(design: Cmac, edited: Sources | None) -> Iterator[Goal]:
-    yield _control_goal("cmac", design, edited)
+    yield from _array_goals(design, edited, is_float=False)
     yield from _datapath_goals(design, edited)
 
 
@@ -280,5 +292,5 @@ def float_goals(design: FloatCmac | FloatUnit, edited: Sources | None) -> Iterat
 
 
 def float_cmac_goals(design: FloatCmac, edited: Sources | None) -> Iterator[Goal]:
-    yield _control_goal("cmac", design, edited)
+    yield from _array_goals(design, edited, is_float=True)
     yield from float_goals(design, edited)

@@ -1,6 +1,6 @@
 """Registers, counters and queues that watch a circuit from within its graph."""
 
-from varpoint.tb.logic.aig import FALSE, TRUE, Word
+from varpoint.tb.logic.aig import FALSE, Word
 from varpoint.tb.logic.circuit import Circuit, Register
 
 COUNT_BITS = 8
@@ -30,10 +30,16 @@ class Monitors:
         return self.aig.unequal(word, [value >> n & 1 for n in range(len(word))]) ^ 1
 
     def lasts(self, condition: int, clocks: int) -> int:
-        """High once the condition has held for so many clocks in a row."""
-        timer = self.aig.word(clocks.bit_length())
-        self.close(timer, [self.aig.both(condition, n) for n in self.moved(timer, TRUE, FALSE)])
-        return self.equals(timer, clocks)
+        """High once the condition has held for so many clocks in a row, or more."""
+        is_over = self.equals(timer := self.aig.word(clocks.bit_length()), clocks)
+        counted = self.moved(timer, is_over ^ 1, FALSE)
+        self.close(timer, [self.aig.both(condition, bit) for bit in counted])
+        return is_over
+
+    def delayed(self, signal: int, clocks: int) -> Word:
+        """The signal as it was one clock ago, two clocks ago, and so on."""
+        self.close(line := self.aig.word(clocks), [signal, *line][:clocks])
+        return line
 
 
 class Queue:

@@ -15,7 +15,7 @@ from varpoint.models.link.channels import rng_for
 from varpoint.tb.check.handshakes import WrapperScoreboard
 from varpoint.tb.check.scoreboard import Checker, Scoreboard
 from varpoint.tb.kinds import bench_kind
-from varpoint.tb.stimuli.handshakes import Harness, wrapper_stimuli
+from varpoint.tb.stimuli.handshakes import Harness, Promises, wrapper_stimuli
 from varpoint.tb.stimuli.traffic import Chunks, Traffic
 
 
@@ -26,6 +26,7 @@ class SavedPlan(TypedDict):
     channels: Mapping[str, Any] | None
     samples: Mapping[str, Any] | None
     wrapped: bool
+    promises: tuple[int | None, bool] | None
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,11 @@ class Plan:
     channels: ChannelSource | None = None
     samples: SampleSource | None = None
     wrapped: bool = False
+    promises: Promises | None = None
 
     @property
     def harness(self) -> Harness:
-        return Harness.around(cast(MatrixDesign, self.design))
+        return Harness.around(cast(MatrixDesign, self.design), self.promises)
 
     @property
     def top(self) -> Design:
@@ -60,6 +62,7 @@ class Plan:
             "channels": asdict(self.channels.absolute()) if self.channels else None,
             "samples": asdict(self.samples.absolute()) if self.samples else None,
             "wrapped": self.wrapped,
+            "promises": self.promises,
         }
 
     @staticmethod
@@ -67,7 +70,8 @@ class Plan:
         channels = ChannelSource(**saved["channels"]) if saved["channels"] else None
         samples = SampleSource(**saved["samples"]) if saved["samples"] else None
         design = parse_design(saved["design"])
-        return Plan(design, saved["vectors"], saved["seed"], channels, samples, saved["wrapped"])
+        wrapper = saved["wrapped"], saved["promises"] and Promises(*saved["promises"])
+        return Plan(design, saved["vectors"], saved["seed"], channels, samples, *wrapper)
 
     def chunks(self) -> Chunks:
         if not self.vectors:

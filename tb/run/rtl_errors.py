@@ -7,7 +7,7 @@ from pathlib import Path
 
 from varpoint.models.errors import ToolError
 from varpoint.tb.check.scoreboard import Score
-from varpoint.toolchain.verilog_text import without_comments
+from varpoint.toolchain.verilog_syntax import lexemes, line_of
 
 LOG_FILE = "simulation.log"
 # Icarus's form, and Verilator's.
@@ -16,7 +16,7 @@ REPORT = re.compile(
     r"(?:Assertion failed in \S+ ?)?(?P<text>.*)"
 )
 ENDED_EARLY = re.compile(r"SimFailure|\$finish")
-ENDING = re.compile(r"\$(finish|stop|exit)\b")
+ENDINGS = ("$finish", "$stop", "$exit")
 
 
 def rtl_error(log: Path, sources: Mapping[str, str]) -> str | None:
@@ -25,10 +25,10 @@ def rtl_error(log: Path, sources: Mapping[str, str]) -> str | None:
     if report and "Verilog $stop" not in report["text"]:
         return f"the RTL reported an error at {report['place']}: {report['text']}".rstrip(": ")
     calls = [
-        f"{call[0]} at {file}:{number}"
+        f"{word} at {file}:{line_of(source, byte)}"
         for file, source in sources.items()
-        for number, line in enumerate(without_comments(source).splitlines(), 1)
-        if (call := ENDING.search(line))
+        for _, word, byte in lexemes(source)
+        if word in ENDINGS
     ]
     if calls and (report or ENDED_EARLY.search(text)):
         return (

@@ -88,6 +88,7 @@ def simulate(plan: Plan, engine: Engine, rtl: Rtl, tracing: Tracing | None = Non
     """The core, and the wrapper if there is one, in each form that macros can give them."""
     plans = [plan]
     if rtl.has_wrapper:
-        plans.append(replace(plan, vectors=min(plan.vectors, WRAPPER_VECTORS), wrapped=True))
+        vectors = min(plan.vectors, WRAPPER_VECTORS)
+        plans.append(replace(plan, vectors=vectors, wrapped=True, promises=rtl.promises))
     runs = [(each, variant) for variant in rtl.variants for each in plans]
     return list(in_parallel(lambda run: _run(run[0], engine, run[1], tracing), runs))

@@ -8,6 +8,7 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,13 +32,23 @@ READIES = ("s_ready_o", "w_ready_o")
 RANDOM_CLOCKS = 96
 
 
+class Promises(NamedTuple):
+    """What a datasheet adds to the rules of every wrapper. `latency` holds while nothing stalls.
+    Registered outputs follow no input within a clock, and so not the end of a reset either."""
+
+    latency: int | None
+    is_registered: bool
+
+
 @dataclass(frozen=True, kw_only=True)
 class Harness(Design):
     core: MatrixDesign
+    promises: Promises
 
     @staticmethod
-    def around(core: MatrixDesign) -> "Harness":
-        return Harness(name=f"{wrapper_name(core)}_harness", core=core)
+    def around(core: MatrixDesign, promises: Promises | None = None) -> "Harness":
+        promises = promises or Promises(AxiLayout.of(core).latency, is_registered=True)
+        return Harness(name=f"{wrapper_name(core)}_harness", core=core, promises=promises)
 
     @property
     def summary(self) -> str:
@@ -73,7 +84,7 @@ class Harness(Design):
 
     @property
     def patience(self) -> int:
-        """The clocks that a wrapper may take over anything, so that none is held to a count."""
+        """The clocks that a wrapper may take over anything for which no count is promised."""
         return 2 * self.core.latency + 16
 
     def source(self, *through: Port) -> dict[str, str]:

@@ -14,6 +14,7 @@ from varpoint.models.formats import FXP
 from varpoint.tb.run.batch import run_batch
 from varpoint.tb.run.launch import run_bench
 from varpoint.tb.run.plan import Plan
+from varpoint.tb.stimuli.handshakes import Promises
 
 pytestmark = pytest.mark.needs("iverilog")
 CORE = load_design("b-vp").resized(7, 3)
@@ -21,9 +22,10 @@ ROUNDED = replace(load_design("b-vp-opt").resized(7, 2), sum_fraction=3)
 RESTART = "if (vector_q) row_q"
 
 
-def first_mismatch(design, *edits, wrapped=False):
+def first_mismatch(design, *edits, wrapped=False, promises=None):
     sources = edited(wrapped_rtl(design) if wrapped else rtl_of(design), *edits)
-    return run_bench(Plan(design, 8, wrapped=wrapped), sources, "icarus").first_mismatch
+    plan = Plan(design, 8, wrapped=wrapped, promises=promises)
+    return run_bench(plan, sources, "icarus").first_mismatch
 
 
 def here(genvar, block):
@@ -130,8 +132,10 @@ def test_a_sound_wrapper_passes_and_meets_every_case(design):
     assert (score.passed, score.coverage_holes) == (True, [])
 
 
-def test_a_wrapper_is_not_held_to_a_count_of_clocks():
-    assert first_mismatch(SMALL_VP, *SLOWER_WRAPPER, wrapped=True) is None
+@pytest.mark.parametrize("latency", [None, 6])
+def test_a_wrapper_is_held_to_the_latency_of_its_own_datasheet(latency):
+    promises = Promises(latency, is_registered=True)
+    assert first_mismatch(SMALL_VP, *SLOWER_WRAPPER, wrapped=True, promises=promises) is None
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,4 @@
+import itertools
 import re
 from dataclasses import replace
 
@@ -9,6 +10,8 @@ from varpoint.generator.kinds import rtl_of
 from varpoint.models import FXP, VP
 from varpoint.models.designs.mvm import Mvm
 from varpoint.models.designs.operators import FloatUnit, Fxp2Vp, Vp2Fxp
+from varpoint.tb.formal.solver import attempt
+from varpoint.tb.kinds import bench_kind
 from varpoint.tb.regress.sweep import random_cut_core
 from varpoint.tb.run.prove import prove_design
 
@@ -18,6 +21,9 @@ TINY = Mvm(name="tiny", antennas=2, users=2, cspade=True, y=FXP(3, 0), w=FXP(4, 
 TINY_CUT = replace(TINY, carry_save="products").with_cuts(
     ["convert.fit", "convert", "broadcast", "multiply.rows", "product", "sum.compress1"]
 )
+ARRAY = load_design("cmac-vp").resized(3, 2).changed(sum_fraction=3)
+ARRAY_IN_ROWS = ARRAY.changed(carry_save="sums").with_cuts(["convert", "product", "sum.add_low"])
+FLOAT_ARRAY = load_design("cmac-flp").resized(3, 2)
 TINY_LEAN = replace(
     TINY, y=FXP(5, 0), block=2, recode_weights=True, truncated_bits=3, sum_fraction=None
 )
@@ -111,6 +117,31 @@ def test_a_signal_that_misses_its_cut_fails(old, new, claim):
 def test_a_broken_block_fails(old, new, claim):
     proofs = prove_design(TINY_LEAN, edited(rtl_of(TINY_LEAN), old, new))
     assert claim in [proof.claim for proof in proofs if proof.counterexample]
+
+
+@pytest.mark.parametrize(
+    ("design", "old", "new", "claim"),
+    [
+        (ARRAY, "if (add_i) sum_im_q", "sum_im_q", "each_product_is_added_im"),
+        (ARRAY, "first_i ? '0 : sum_re_q", "sum_re_q", "each_product_is_added_re"),
+        (ARRAY, "{2{products_re[21]}}", "2'b0", "each_product_is_added_re"),
+        (ARRAY, "|sum_re_q[", "&sum_re_q[", "results_round_to_odd"),
+        (ARRAY, ".first_i(first_q[2])", ".first_i(first_q[1])", "each_column_is_added_once"),
+        (ARRAY, "product_live_q ? p_re_q : '0", "p_re_q", "products_reach_the_accumulators"),
+        (ARRAY, "(s_im_o[u*", "(s_im_o[(1-u)*", "results_reach_their_lanes"),
+        (ARRAY_IN_ROWS, "first_i ? '0 : carry_re_q", "carry_re_q", "each_product_is_added_re"),
+        (FLOAT_ARRAY, ".b_i(products_im)", ".b_i(products_re)", "each_product_is_added_im"),
+        (FLOAT_ARRAY, "s_re_o = sum_re_q", "s_re_o = sum_re_d", "results_are_the_sums"),
+    ],
+)
+@pytest.mark.sampled(3)
+def test_a_broken_accumulator_fails(design, old, new, claim):
+    def broken(sources):
+        goals = itertools.islice(bench_kind(design).goals(design, sources), 3)
+        return {proof.claim for goal in goals for proof in attempt(goal) if not proof.proved}
+
+    assert broken(rtl_of(design)) == set()
+    assert claim in broken(edited(rtl_of(design), old, new))
 
 
 def test_a_converter_that_skips_its_register_fails():

@@ -4,7 +4,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from support import SMALL_BANK, SMALL_FOLDED, SMALL_VP, edited, saved
+from support import SMALL_BANK, SMALL_CMAC, SMALL_FOLDED, SMALL_VP, edited, saved
 from wrapper_edits import SLOWER_WRAPPER, WRAPPER_FAULTS
 
 from varpoint.generator.delivery.axi import AxiLayout, wrapped_rtl, wrapper_name
@@ -21,7 +21,7 @@ from varpoint.tb.run.batch import run_batch
 from varpoint.tb.run.launch import run_bench
 from varpoint.tb.run.plan import Plan
 from varpoint.tb.run.waves import write_waves
-from varpoint.tb.stimuli.handshakes import Harness
+from varpoint.tb.stimuli.handshakes import Harness, Promises
 
 pytestmark = pytest.mark.needs("iverilog")
 BOTH = pytest.mark.parametrize("design", [SMALL_BANK, SMALL_FOLDED], ids=lambda d: d.name)
@@ -153,14 +153,24 @@ def test_the_bench_and_the_proofs_stop_a_fault(tmp_path, design, edits, place, c
     assert any(words in broken.claim for words in claim.split("|"))
 
 
-def wrapper_proof(design, *edits):
+def wrapper_proof(design, *edits, promises=None):
     hierarchy = Hierarchy(edited(wrapped_rtl(design), *edits), [wrapper_name(design)])
-    return handshake_proof(Harness.around(design), hierarchy, "")
+    return handshake_proof(Harness.around(design, promises), hierarchy, "")
 
 
-@pytest.mark.parametrize(("design", "edits"), [(SMALL_BANK, []), (SMALL_VP, SLOWER_WRAPPER)])
-def test_a_wrapper_of_any_latency_keeps_the_handshake(design, edits):
-    assert wrapper_proof(design, *edits).proved
+@pytest.mark.parametrize(
+    ("design", "edits", "promises"),
+    [
+        (SMALL_BANK, [], None),
+        (SMALL_FOLDED, [], None),
+        (SMALL_CMAC, [], None),
+        (SMALL_VP, SLOWER_WRAPPER, Promises(None, is_registered=False)),
+        (SMALL_VP, SLOWER_WRAPPER, Promises(6, is_registered=True)),
+    ],
+)
+@pytest.mark.sampled(2)
+def test_a_wrapper_of_any_latency_keeps_the_handshake(design, edits, promises):
+    assert wrapper_proof(design, *edits, promises=promises).proved
 
 
 @pytest.mark.parametrize(

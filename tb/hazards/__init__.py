@@ -1,0 +1,1 @@
+"""What makes a chip differ from a simulation of the same text."""
