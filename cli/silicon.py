@@ -18,8 +18,8 @@ from varpoint.models.designs.design import Design
 from varpoint.models.errors import InputError
 from varpoint.studies.figures import amount
 from varpoint.studies.link.traffic import POWER_SNR_DB, channel_traffic, sample_traffic
-from varpoint.synth.analysis.area import Mapped, Synthesis, describe_recipes, synthesize
-from varpoint.synth.analysis.handover import netlist_file_names, netlist_files
+from varpoint.synth.analysis.area import Mapped, Synthesis, describe_recipes, synthesize, why_missed
+from varpoint.synth.analysis.handover import netlist_caveats, netlist_file_names, netlist_files
 from varpoint.synth.analysis.power import DROPS, Power, measure_power
 from varpoint.synth.liberty.cells import Library
 from varpoint.synth.liberty.library_files import load_library
@@ -52,10 +52,8 @@ def _answer(
     for name, result in results.items():
         lines.append(f"{name}: {describe_recipes(result)}")
         if not result["meets_clock"]:
-            lines.append(
-                f"{name} MISSES the clock of {options.clock_ns:g} ns: its fastest recipe takes "
-                f"{result['fastest_clock_ns']:.2f} ns, {result['limiting_path']}"
-            )
+            cause = why_missed(result, options.clock_ns)
+            lines.append(f"{name} MISSES the clock of {options.clock_ns:g} ns: {cause}")
     return Answer(
         _settings(options, library) | extra | {"designs": results}, lines + _caveats(options)
     )
@@ -105,14 +103,16 @@ def synth(options: Namespace) -> Answer:
         latencies = ", ".join(f"{name} {result['latency']}" for name, result in results.items())
         lines.append(f"The designs' pipeline cuts differ; their latencies are: {latencies}.")
     lines.append(
-        "Heavy nets are buffered. The clock is ideal, and wires are left out. Each netlist "
+        "Heavy nets are buffered. The clock tree and the wires are left out. Each netlist "
         "matched the model."
     )
     netlists = {
         name: _write_netlist(options, design, library, results[name])
         for name, design in (designs.items() if options.netlist else ())
     }
-    lines += [f"Wrote {path} and {path.with_suffix('.sdc')}" for path in netlists.values()]
+    for name, path in netlists.items():
+        lines.append(f"Wrote {path} and {path.with_suffix('.sdc')}")
+        lines += netlist_caveats(library, results[name])
     return _answer(options, library, results, lines, netlists=netlists)
 
 
@@ -136,7 +136,9 @@ def pipeline(options: Namespace) -> Answer:
     else:
         lines = [
             f"{design.name} cannot meet {clock_ns:g} ns on {library.name}, so nothing was written.",
-            f"The fastest clock reached is {reached}, set by the path {result['limiting_path']}.",
+            f"The fastest clock reached is {reached}, set by the path {result['limiting_path']}."
+            if result["fastest_clock_ns"] > clock_ns
+            else f"The cause: {why_missed(result, clock_ns)}.",
         ]
     data = {**result, "cuts": cuts, "written": path if result["meets_clock"] else None}
     return Answer(

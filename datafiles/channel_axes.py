@@ -1,6 +1,7 @@
 """Which axis of a channel array is which. A reading is a string with one letter for each axis."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -23,6 +24,7 @@ MOST_USER_ANTENNAS = 4
 
 # Antennas and users, where they are known.
 Size: TypeAlias = tuple[int | None, int | None]
+Shape: TypeAlias = tuple[int, ...]
 
 
 class Layouts(NamedTuple):
@@ -71,12 +73,47 @@ def _of_paths(variable: Variable) -> Layouts:
     return Layouts(("UBUPN", "UUBPN"), ("KBKPN", "KKBPN"))
 
 
-def _of_complex(variable: Variable, shape: tuple[int, ...], has_paths: bool) -> Layouts:
-    count = len(shape)
-    if count == len(SIONNA[0]) + 2:
-        return Layouts([start + ("PN" if has_paths else "NS") for start in SIONNA])
-    if has_paths and count <= 4 + variable.stacked:
+def _of_sionna(count: int, ending: str) -> list[str]:
+    """Its ray tracer has no batch."""
+    starts = count - len(ending)
+    return [start[-starts:] + ending for start in SIONNA if starts in (4, 5)]
+
+
+def _with_paths(variable: Variable, shape: tuple[int, ...], delays: Shape) -> list[str]:
+    """The layouts in which an axis has as many paths as there are delays."""
+    count, lengths = len(shape), [n for n in delays if n > 1]
+    if count > 5:
+        endings = [end for end in ("PN", "P") if shape[-len(end)] == delays[-1]]
+        return _of_sionna(count, endings[0]) if endings else []
+    if not Counter(lengths) <= Counter(shape):
+        return []
+    if variable.from_matlab and count in (3, 4) and shape[2] in lengths:
+        return list(_of_paths(variable).usual)
+    found = _of_sionna(count, "P") if shape[-1] == delays[-1] else []
+    # NumPy's users put the paths last in the delays, unless those are laid out as the array is.
+    counts = lengths if variable.from_matlab or delays == shape else lengths[-1:]
+    for place in (n for n, length in enumerate(shape) if length in counts):
+        rest = _without_paths(variable, shape[:place] + shape[place + 1 :]).usual
+        found += [axes[:place] + "P" + axes[place:] for axes in rest]
+    return found
+
+
+def _of_complex(variable: Variable, shape: tuple[int, ...], delays: Shape | None) -> Layouts:
+    count, plain = len(shape), _without_paths(variable, shape)
+    is_named = "coeff" in variable.words or variable.words in (["a"], ["cir"])
+    if is_named and count <= 4 + variable.stacked and (delays or "coeff" in variable.words):
         return _of_paths(variable)
+    paths = _with_paths(variable, shape, delays) if delays else []
+    if not paths:
+        return Layouts(_of_sionna(count, "PN")) if is_named and count > 5 else plain
+    # Drops x antennas x users, beside a delay for each user of each drop, may have no paths.
+    is_doubtful = count == 3 and sum(n > 1 for n in delays or ()) == 2
+    return Layouts([*paths, *(plain.usual if is_doubtful else ())])
+
+
+def _without_paths(variable: Variable, shape: tuple[int, ...]) -> Layouts:
+    if (count := len(shape)) > 5:
+        return Layouts(_of_sionna(count, "NS"))
     pool = [DEEP_MIMO[count]] if count in DEEP_MIMO and shape[1] <= MOST_USER_ANTENNAS else []
     usual_pool = pool if pool and (shape[1] == 1 or count == 5) else []
     if variable.stacked:
@@ -89,12 +126,12 @@ def _of_complex(variable: Variable, shape: tuple[int, ...], has_paths: bool) -> 
     return Layouts(usual, [*foreign.get(count, ()), *(pool if count > 3 else ())])
 
 
-def _of_parts(variable: Variable, shape: tuple[int, ...], has_paths: bool) -> Layouts:
+def _of_parts(variable: Variable, shape: tuple[int, ...], delays: Shape | None) -> Layouts:
     """Real and imaginary parts lie on the last axis, the first, or the one after the drops."""
     usual, rare = [], []
     for place in dict.fromkeys((len(shape) - 1, 0, 1)):
         if len(shape) > 2 and shape[place] == 2:
-            inner = _of_complex(variable, shape[:place] + shape[place + 1 :], has_paths)
+            inner = _of_complex(variable, shape[:place] + shape[place + 1 :], delays)
             usual += [
                 axes[:place] + "C" + axes[place:]
                 for axes in inner.usual
@@ -105,14 +142,12 @@ def _of_parts(variable: Variable, shape: tuple[int, ...], has_paths: bool) -> La
 
 
 class AxisFinder:
-    """`has_paths` says that the file holds the delays of paths beside the variable."""
+    """`delays` is the shape of the delays of paths that lie beside the variable."""
 
-    def __init__(self, variable: Variable, size: Size, has_paths: bool) -> None:
-        self.variable, self.size, self.has_paths = variable, size, has_paths
+    def __init__(self, variable: Variable, size: Size, delays: Shape | None) -> None:
+        self.variable, self.size, self.delays = variable, size, delays
         shape = variable.shape
-        self.shape = (
-            shape if len(shape) == len(SIONNA[0]) + 2 else trimmed(shape, min(len(shape), 4))
-        )
+        self.shape = shape if len(shape) > 5 else trimmed(shape, min(len(shape), 4))
 
     def size_of(self, axes: str) -> tuple[int, int]:
         users = self.size[1] or PAPER_SIZE[1] if "K" in axes else length_of(self.shape, axes, "U")
@@ -135,12 +170,12 @@ class AxisFinder:
         return usual + [a for a in rare if not usual or ("K" not in a and self.size_of(a) in sizes)]
 
     def readings(self) -> list[str]:
-        """The plausible ones, each different in what it gives."""
-        layouts = _of_complex(self.variable, self.shape, self.has_paths)
+        """The plausible ones, each different in what it gives; the likeliest first."""
+        layouts = _of_complex(self.variable, self.shape, self.delays)
         found = self._plausible(layouts)
         if not self.variable.is_complex:
             # A radio channel is complex, so a real array that can be read as parts most likely is.
-            parts = self._plausible(_of_parts(self.variable, self.shape, self.has_paths))
+            parts = self._plausible(_of_parts(self.variable, self.shape, self.delays))
             is_sure = parts and (len(self.shape) > 3 or None not in self.size)
             found = parts if is_sure else parts + found
         if None in self.size:
@@ -149,7 +184,12 @@ class AxisFinder:
             found = [axes for axes in found if self.size_of(axes)[1] > 1] or found
             if any(self.size_of(axes) == PAPER_SIZE and "K" not in axes for axes in found):
                 found = [axes for axes in found if self.size_of(axes) == PAPER_SIZE]
-        return list({self._meaning(axes): axes for axes in reversed(found)}.values())[::-1]
+        different = list({self._meaning(axes): axes for axes in reversed(found)}.values())[::-1]
+        return sorted(different, key=self._oddness)
+
+    def _oddness(self, axes: str) -> tuple[bool, bool]:
+        """Most arrays have a power of two of antennas. MATLAB's users put the drops last."""
+        return self.size_of(axes)[0].bit_count() > 1, (axes[0] in "NK") == self.variable.from_matlab
 
     def _meaning(self, axes: str) -> str:
         """Axes of length one make no difference, and subcarriers are drops."""
@@ -197,7 +237,7 @@ class AxisFinder:
             )
         if readings:
             return readings[0]
-        if tried := _of_complex(self.variable, self.shape, self.has_paths).usual:
+        if tried := _of_complex(self.variable, self.shape, self.delays).usual:
             raise self._mismatch(tried)
         raise InputError(
             f"{self.variable} is in no layout that varpoint knows; name each axis with --axes, "

@@ -1,5 +1,6 @@
 """Channels as people save them: which variable, which axis is which, and what is wrong."""
 
+import math
 import os
 import zipfile
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ import numpy as np
 from varpoint.datafiles.channel_axes import (
     PAPER_SIZE,
     AxisFinder,
+    Shape,
     Size,
     describe,
     length_of,
@@ -18,8 +20,10 @@ from varpoint.datafiles.channel_axes import (
 )
 from varpoint.datafiles.complex_pairs import complex_of
 from varpoint.datafiles.containers import reading, variables_in
+from varpoint.datafiles.scales import is_scale, with_its_scale
 from varpoint.datafiles.variable import (
     Variable,
+    counted,
     pick_variable,
     readings_log,
     shape_text,
@@ -38,7 +42,8 @@ from varpoint.models.link.channels import (
 
 ARCHIVE_MARK = b"varpoint channels, version 1: H is drops x antennas x users"
 CHANNEL_WORDS = {"h", "hf", "hmat", "chan", "channel", "channels", "coeff", "cfr", "csi"}
-DELAY_WORDS = {"delay", "delays", "tau"}
+DELAY_WORDS = {"delay", "delays", "tau", "taus", "toa"}
+FREQUENCY_WORDS = {"f", "hf", "fr", "freq", "frequency", "cfr"}
 POOL_STREAM = 400
 
 
@@ -79,8 +84,10 @@ class ChannelSource:
         variable = pick_variable(variables, self.variable, "--variable", _likely(variables, size))
         if problem := variable.problem or size_problem(variable.shape):
             raise InputError(f"{variable.name} {problem}")
-        finder = AxisFinder(variable, size, _has_paths(variable, variables))
+        finder = AxisFinder(variable, size, _delays(variable, variables))
         axes = finder.axes(self.axes or ("NBU" if written_here(path) else None))
+        # One scale for all changes nothing, as each drop is scaled to unit power.
+        variable = with_its_scale(variable, [v for v in variables if math.prod(v.shape) > 1])
         h, note = _arranged(variable.load().reshape(trimmed(variable.shape, len(axes))), axes), ""
         if "K" in axes:
             h, note = _drawn(h, finder.size_of(axes)[1], seed)
@@ -92,7 +99,8 @@ class ChannelSource:
             )
         meaning, (drops, antennas, users) = describe(variable.shape, axes), h.shape
         if (axes, note) != ("NBU", ""):
-            note += f", which gives {drops} drops of {antennas} antennas and {users} users"
+            size_text = f"{counted(antennas, 'antennas')} and {counted(users, 'users')}"
+            note += f", which gives {counted(drops, 'drops')} of {size_text}"
         kind = "" if variable.is_complex or "C" in axes else ", which is real,"
         readings_log.info(
             f"Read {variable.name} of {path}{kind} as {meaning} (--axes {axes}){note}"
@@ -100,16 +108,17 @@ class ChannelSource:
         return np.ascontiguousarray(h, dtype=np.result_type(h.dtype, np.complex64))
 
 
-def _has_paths(variable: Variable, variables: Sequence[Variable]) -> bool:
-    """QuaDRiGa calls its paths coeff, and Sionna a. Either keeps their delays beside them."""
-    has_delays = any(DELAY_WORDS & set(other.words) for other in variables)
-    return "coeff" in variable.words or (has_delays and variable.words in (["a"], ["cir"]))
+def _delays(variable: Variable, variables: Sequence[Variable]) -> Shape | None:
+    """Delays beside an array mean that it has paths, unless it is named as a frequency response."""
+    beside = (v for v in variables if v.group == variable.group and not v.problem)
+    shapes = (v.shape for v in beside if DELAY_WORDS & set(v.words[-1:]) and v.shape)
+    return None if FREQUENCY_WORDS & set(variable.words) else next(shapes, None)
 
 
 def _likely(variables: Sequence[Variable], size: Size) -> list[Variable]:
     """Matrices rather than settings; then by name and by being complex; and only last by size."""
     usable = [v for v in variables if not v.problem and len(v.shape) >= 2]
-    usable = [v for v in usable if not DELAY_WORDS & set(v.words)]
+    usable = [v for v in usable if not DELAY_WORDS & set(v.words) and not is_scale(v)]
     likely = [v for v in usable if v.is_matrix] or usable
     named = [v for v in likely if CHANNEL_WORDS & set(v.words)]
     if not named and (lost := [v for v in variables if v.problem and v.words == ["h"]]):
@@ -122,7 +131,7 @@ def _likely(variables: Sequence[Variable], size: Size) -> list[Variable]:
     )
     if not any(v.is_complex or len(v.shape) > 2 or min(v.shape) > 1 for v in likely):
         return [v for v in variables if v.problem][:1] or likely
-    fitting = [v for v in likely if AxisFinder(v, size, _has_paths(v, variables)).readings()]
+    fitting = [v for v in likely if AxisFinder(v, size, _delays(v, variables)).readings()]
     best_named = [v for v in likely if v.words == ["h"]] or [v for v in likely if v in named]
     return (
         fitting if fitting and (not best_named or any(v in fitting for v in best_named)) else likely

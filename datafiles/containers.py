@@ -1,5 +1,6 @@
 """Tells a file's kind from its content, and hands it to that kind's reader."""
 
+import codecs
 import warnings
 import zipfile
 import zlib
@@ -8,7 +9,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from varpoint.datafiles.complex_pairs import with_pairs_joined
+from varpoint.datafiles.keras_files import ARCHIVED_WEIGHTS, with_keras_names
 from varpoint.datafiles.numpy_files import NO_PICKLES, npy_variable, npz_variables
+from varpoint.datafiles.quadriga_lib import with_quadriga_channels
 from varpoint.datafiles.variable import Variable
 from varpoint.models.errors import InputError
 
@@ -32,11 +35,22 @@ def reading(path: Path) -> Iterator[None]:
 
 def variables_in(path: Path) -> list[Variable]:
     """Call this inside `reading`."""
-    return with_pairs_joined(_stored_variables(path))
+    return list(with_keras_names(with_quadriga_channels(with_pairs_joined(_stored(path)))))
 
 
-def _stored_variables(path: Path) -> list[Variable]:
+def _archived(path: Path) -> list[Variable]:
+    with zipfile.ZipFile(path) as archive:
+        if ARCHIVED_WEIGHTS not in archive.namelist():
+            return npz_variables(path)
+        from varpoint.datafiles.hdf5_files import hdf5_variables
+
+        return hdf5_variables(archive.open(ARCHIVED_WEIGHTS), from_matlab=False)
+
+
+def _stored(path: Path) -> list[Variable]:
     """The file's kind is told by its content, whatever its name."""
+    if path.is_dir() and len(indexes := list(path.glob("*.index.json"))) == 1:
+        (path,) = indexes
     with path.open("rb") as file:
         head = file.read(520)
     if head.startswith(b"\x93NUMPY"):
@@ -47,7 +61,11 @@ def _stored_variables(path: Path) -> list[Variable]:
 
         return safetensors_variables(path)
     if head.startswith(b"PK"):
-        return npz_variables(path)
+        return _archived(path)
+    if head.removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"{"):
+        from varpoint.datafiles.safetensors_files import indexed_variables
+
+        return indexed_variables(path)
     if b"\x89HDF" in (head[:4], head[512:516]):
         from varpoint.datafiles.hdf5_files import hdf5_variables
 
@@ -62,4 +80,6 @@ def _stored_variables(path: Path) -> list[Variable]:
         raise InputError("is in Octave's text format; save it with: save -v7 file.mat H")
     if not head or head.startswith(b"MATLAB"):
         raise InputError("is empty or truncated; save or copy it again")
-    raise InputError("is not a .npy, .npz, HDF5, safetensors or MATLAB .mat file (v5, v7 or v7.3)")
+    raise InputError(
+        "is not a .npy, .npz, HDF5, Keras, safetensors or MATLAB .mat file (v5 to v7.3)"
+    )

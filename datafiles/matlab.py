@@ -19,7 +19,7 @@ def object_problem(class_name: str) -> str:
     )
 
 
-def _stacked(name: str, cells: Sequence[Variable], shape: tuple[int, ...]) -> Variable:
+def stacked(name: str, cells: Sequence[Variable], shape: tuple[int, ...]) -> Variable:
     def read() -> Array:
         arrays = [cell.read() for cell in cells]
         values = np.zeros((len(cells), *shape), np.result_type(*{array.dtype for array in arrays}))
@@ -54,4 +54,4 @@ def stack_cells(name: str, cells: Sequence[Variable]) -> Iterator[Variable]:
         elif len(members) == 1 and members[0].stacked:
             yield replace(members[0], name=field)
         else:
-            yield _stacked(field, members, shape)
+            yield stacked(field, members, shape)

@@ -7,7 +7,7 @@ from typing import IO
 
 import numpy as np
 
-from varpoint.datafiles.variable import Variable, unusable
+from varpoint.datafiles.variable import Variable, untyped, unusable
 from varpoint.models.errors import InputError
 from varpoint.models.formats.integers import Array
 
@@ -25,9 +25,11 @@ def npy_variable(name: str, open_file: Callable[[], IO[bytes]]) -> Variable:
         shape, _, dtype = headers[not first_version](file)
     if dtype.hasobject:
         return unusable(name, f"holds pickled Python objects; {NO_PICKLES}")
+    if dtype.kind == "V" and not dtype.names:
+        return untyped(name, dtype.itemsize)
     if dtype.kind not in "iufc":
         return unusable(name, f"holds {dtype}, not numbers")
-    return Variable(name, shape, read, dtype.kind == "c")
+    return Variable(name, shape, read, dtype.kind == "c", is_integer=dtype.kind in "iu")
 
 
 def npz_variables(path: Path) -> list[Variable]:

@@ -9,6 +9,8 @@ from varpoint.models.errors import InputError
 from varpoint.models.formats.integers import Array
 
 MEANINGS = {"M": "matrices", "U": "rows", "B": "columns", "N": "vectors"}
+SWAP = str.maketrans("UB", "BU")
+EITHER_WAY = ("c_attn", "c_fc", "c_proj")
 
 
 class Reading(NamedTuple):
@@ -43,17 +45,31 @@ def _fits(w: Variable, y: Variable, reading: Reading) -> bool:
     return all(length_of(w, reading.weights, n) == length_of(y, reading.inputs, n) for n in shared)
 
 
+def turned(w: Variable, tiers: Sequence[Sequence[str]]) -> list[list[str]]:
+    """Tiers of axes for rows x columns, as they hold for these weights. Only Keras is sure to put
+    the columns first. GPT-2 does too, in layers whose names other models use the usual way."""
+    swapped = [[axes.translate(SWAP) if "U" in axes else axes for axes in tier] for tier in tiers]
+    if w.from_keras:
+        return [tier for tier in swapped if "UB" not in tier]
+    if w.group.rpartition(".")[2] in EITHER_WAY:
+        return [
+            list(dict.fromkeys([*one, *other])) for one, other in zip(tiers, swapped, strict=True)
+        ]
+    return [*(swapped if w.has_inputs_first else ()), *map(list, tiers)]
+
+
 def _tiers(w: Variable, y: Variable) -> Iterator[list[Reading]]:
     """Readings that are equally plausible, the likeliest first. The product is W·y, and vectors
     are rows in NumPy; in MATLAB they may as well be columns."""
     more = "N" * (len(y.shape) - 1)
     rows, columns = f"{more}B", f"B{more}"
-    for weights in ("B", "UB", "BU"):
-        both = [Reading(weights, rows), Reading(weights, columns)]
-        yield from [both] if y.from_matlab else ([reading] for reading in both)
+    for tier in turned(w, [["B"], ["UB"], ["BU"]]):
+        both = [[Reading(weights, inputs) for weights in tier] for inputs in (rows, columns)]
+        yield from [both[0] + both[1]] if y.from_matlab else both
+    stack = "MBU" if w.has_inputs_first else "MUB"
     for own in (
-        [Reading("MUB", f"M{rows[1:]}"), Reading("UBM", f"{columns[:-1]}M")],
-        [Reading("MUB", rows), Reading("UBM", columns)],
+        [Reading(stack, f"M{rows[1:]}"), Reading("UBM", f"{columns[:-1]}M")],
+        [Reading(stack, rows), Reading("UBM", columns)],
     ):
         yield from [own] if w.from_matlab else ([reading] for reading in own)
 

@@ -15,6 +15,7 @@ from varpoint.datafiles.sample_axes import (
     plausible_readings,
     reading_of,
 )
+from varpoint.datafiles.scales import is_scale, with_its_scale
 from varpoint.datafiles.variable import Variable, listing, pick_variable, readings_log
 from varpoint.models.designs.matrix import MAX_ANTENNAS, MAX_USERS
 from varpoint.models.errors import InputError
@@ -60,11 +61,13 @@ class SampleSource:
         with reading(path):
             variables = variables_in(path)
             w = pick_variable(variables, self.weights, "--weights", likely_weights(variables))
-            others = [variable for variable in variables if variable is not w]
+            others, beside = [variable for variable in variables if variable is not w], variables
+            w = with_its_scale(w, variables)
         with reading(inputs_file or path):
             if inputs_file and not inputs_file.samefile(path):
-                others = variables_in(inputs_file)
+                others = beside = variables_in(inputs_file)
             y = _pick_inputs(w, others, inputs_name, is_own_file=bool(inputs_file))
+            y = with_its_scale(y, beside)
         with reading(path):
             require_usable(w)
             require_usable(y)
@@ -90,6 +93,7 @@ class SampleSource:
 
 
 def likely_weights(variables: Sequence[Variable]) -> Sequence[Variable]:
+    variables = [v for v in variables if not is_scale(v)]
     named = [v for v in variables if WEIGHT_WORDS & set(v.words)]
     return (
         [v for v in named if v.is_matrix]
@@ -104,6 +108,7 @@ def _pick_inputs(
 ) -> Variable:
     if name is not None:
         return pick_variable(others, name, "--inputs", ())
+    others = [v for v in others if not is_scale(v)]
     named = [v for v in others if INPUT_WORDS & set(v.words)]
     doubtful = [v for v in others if DOUBTFUL_WORD in v.words and v not in named]
     # A model's other tensors are no inputs, however well they fit.
@@ -114,7 +119,8 @@ def _pick_inputs(
     readings = {v.name: plausible_readings(w, v) for v in (*named, *doubtful, *rest)}
     fitting = [v for v in (*named, *doubtful, *rest) if readings[v.name]]
     # Outputs fit the weights too, once these are transposed: that is no doubt about good inputs.
-    upright = [v for v in fitting if readings[v.name][0].weights != "BU"]
+    backward = "UB" if w.has_inputs_first else "BU"
+    upright = [v for v in fitting if readings[v.name][0].weights != backward]
     if any(v in upright for v in named):
         fitting = [v for v in fitting if v in named or v in upright]
     if named:

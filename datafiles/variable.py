@@ -33,11 +33,26 @@ class Variable:
     from_matlab: bool = False
     # Further names by which a flag can choose it; the first is the one to judge it by.
     aliases: tuple[str, ...] = ()
+    is_integer: bool = False
+    from_keras: bool = False
+
+    @property
+    def title(self) -> str:
+        return (*self.aliases, self.name)[0].replace("/", ".")
+
+    @property
+    def group(self) -> str:
+        return self.title.rpartition(".")[0]
+
+    @property
+    def has_inputs_first(self) -> bool:
+        """As weights: whether it is columns x rows, as the kernels of Keras and Flax are."""
+        return self.from_keras or "kernel" in self.words
 
     @property
     def words(self) -> list[str]:
         """The last part of its name, taken apart: "run.X_test" gives x and test."""
-        stem = (*self.aliases, self.name)[0].replace("/", ".").rpartition(".")[2]
+        stem = self.title.rpartition(".")[2]
         return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", stem)]
 
     @property
@@ -83,6 +98,14 @@ def unusable(name: str, problem: str) -> Variable:
     return Variable(name, (), lambda: np.zeros(0), problem=problem)
 
 
+def untyped(name: str, size: int) -> Variable:
+    """NumPy and h5py save the types that they do not know as so many plain bytes."""
+    likely = {1: "float8", 2: "bfloat16"}.get(size, "a type of another library")
+    return unusable(
+        name, f"holds bytes of no stated type, most likely {likely}; save it as float32"
+    )
+
+
 def listing(variables: Sequence[Variable]) -> str:
     usable = [str(variable) for variable in variables if not variable.problem]
     more = f" and {len(usable) - MOST_LISTED} more" if len(usable) > MOST_LISTED else ""
@@ -102,6 +125,8 @@ def pick_variable(
             raise InputError(
                 f"{flag} {name}: no such variable; the file holds {listing(variables)}"
             )
+    if not likely and (lost := [v for v in variables if v.problem]):
+        raise InputError(f"{lost[0].name} {lost[0].problem}")
     if not likely:
         raise InputError(f"holds no matrix to use; it holds {listing(variables)}")
     if len(likely) > 1:

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from varpoint.datafiles.containers import reading, variables_in
-from varpoint.datafiles.sample_axes import arranged, describe, length_of
+from varpoint.datafiles.sample_axes import arranged, describe, length_of, turned
 from varpoint.datafiles.sample_files import file_and_name, likely_weights, require_usable
+from varpoint.datafiles.scales import with_its_scale
 from varpoint.datafiles.variable import Variable, pick_variable, readings_log
 from varpoint.models.errors import InputError
 from varpoint.models.formats.integers import Array
@@ -24,7 +25,7 @@ def _weight_axes(w: Variable, typed: str | None, users: int, antennas: int) -> s
             "B (columns)"
         )
     stacks = [["MUB", "UBM"]] if w.from_matlab else [["MUB"], ["UBM"]]
-    for tier in [[typed]] if typed else [["B"], ["UB"], ["BU"], *stacks]:
+    for tier in [[typed]] if typed else turned(w, [["B"], ["UB"], ["BU"], *stacks]):
         fitting = [
             axes
             for axes in tier
@@ -37,9 +38,10 @@ def _weight_axes(w: Variable, typed: str | None, users: int, antennas: int) -> s
             raise InputError(f"the axis order of {w} is ambiguous: give {choices}")
         if fitting:
             return fitting[0]
+    order = ", which is columns x rows," * w.from_keras
     raise InputError(
-        f"{w} does not fit the design's {users} rows x {antennas} columns, with or without an axis "
-        "of matrices; or give its axes with --axes"
+        f"{w}{order} does not fit the design's {users} rows x {antennas} columns, with or "
+        "without an axis of matrices; or give its axes with --axes"
     )
 
 
@@ -75,6 +77,7 @@ def read_weights(
         rest = [v for v in variables if not _is_covariance(v)]
         w = pick_variable(variables, name, "--weights", likely_weights(rest))
         require_usable(w)
+        others, w = [v for v in variables if v is not w], with_its_scale(w, variables)
         axes = _weight_axes(w, axes, *size)
         values = arranged(w, axes)
     readings_log.info(
@@ -85,7 +88,7 @@ def read_weights(
         return matrices, None
     file, name = file_and_name(covariance or None)
     with reading(file or path):
-        others = variables_in(file) if file else [v for v in variables if v is not w]
+        others = variables_in(file) if file else others
         likely = [v for v in others if _is_covariance(v)] or (others if file else [])
         if not (likely or name):
             raise InputError(

@@ -1,13 +1,15 @@
 """Area and critical path: every design is offered the same recipes, and keeps its best."""
 
+import math
 from typing import TypedDict
 
+from varpoint.defaults import IO_DELAY_SHARE
 from varpoint.generator.kinds import rtl_of
 from varpoint.models.designs.design import Design
 from varpoint.synth.analysis.gate_check import check_netlist
 from varpoint.synth.analysis.selection import Selector
 from varpoint.synth.analysis.stages import Stages
-from varpoint.synth.analysis.timing import analyse
+from varpoint.synth.analysis.timing import Holds, analyse, holds_of
 from varpoint.synth.liberty.cells import Library
 from varpoint.synth.map.flattening import flatten
 from varpoint.synth.map.hierarchy import MappedDesign
@@ -25,12 +27,14 @@ class OfferedRecipe(SavedRecipe):
 
 class Mapped(TypedDict):
     """`recipe` is that of the largest module. `fastest_clock_ns` leaves the logic outside its
-    share at the inputs and the outputs, and `limiting_path` says which path sets it."""
+    share at the inputs and the outputs, and `limiting_path` says which path sets it.
+    `hold_slack_ns` is the least of any hold or removal time, and None with no register."""
 
     critical_path_ns: float
     fastest_clock_ns: float
     limiting_path: str
     meets_clock: bool
+    hold_slack_ns: float | None
     recipe: SavedRecipe
     module_recipes: dict[str, SavedRecipe]
     netlist_results_checked: int
@@ -41,12 +45,15 @@ class Synthesis(Mapped):
     breakdown: dict[str, float]
     cells: int
     latency: int
+    clock_fanout: int
     recipes: list[OfferedRecipe]
 
 
 class _Checked(TypedDict):
     critical_path_ns: float
     fastest_clock_ns: float
+    holds: list[float] | None
+    clock_fanout: int
     results: int
 
 
@@ -75,6 +82,8 @@ def _check(design: Design, mapped: MappedDesign) -> _Checked:
     return {
         "critical_path_ns": timing.critical_path_ns,
         "fastest_clock_ns": timing.fastest_clock_ns,
+        "holds": list(holds_of(netlist)) if netlist.registers else None,
+        "clock_fanout": netlist.clock_fanout,
         "results": check_netlist(netlist, design),
     }
 
@@ -85,14 +94,22 @@ def _synthesis(selector: Selector, clock_ns: float) -> Synthesis:
     by_module, mapped, stages = selector.choose(clock_ns)
     key = (design_key(design, library), by_module)
     checked = cached_json("checked", key, lambda: _check(design, mapped))
-    areas = mapped.module_areas
+    areas, holds = mapped.module_areas, Holds(*checked["holds"] or (math.inf, math.inf))
+    # The logic outside holds an input for its share of the period, so a hold time bounds the clock.
+    hold_slack = min(holds.from_registers, holds.from_inputs + IO_DELAY_SHARE * clock_ns)
+    fastest, path = max(
+        (checked["fastest_clock_ns"], slowest_path(design, stages)),
+        (-holds.from_inputs / IO_DELAY_SHARE, "from the inputs to a hold or removal time"),
+    )
     return {
         "area": mapped.area,
         "breakdown": mapped.areas,
         "critical_path_ns": checked["critical_path_ns"],
-        "fastest_clock_ns": checked["fastest_clock_ns"],
-        "limiting_path": slowest_path(design, stages),
-        "meets_clock": checked["fastest_clock_ns"] <= clock_ns,
+        "fastest_clock_ns": fastest,
+        "limiting_path": path,
+        "meets_clock": fastest <= clock_ns and holds.from_registers >= 0,
+        "hold_slack_ns": hold_slack if checked["holds"] else None,
+        "clock_fanout": checked["clock_fanout"],
         "recipe": saved_recipe(by_module[max(areas, key=areas.__getitem__)]),
         "module_recipes": {name: saved_recipe(recipe) for name, recipe in by_module.items()},
         "cells": mapped.cell_count,
@@ -125,6 +142,14 @@ def synthesize(
 def mapping_of(design: Design, library: Library, synthesis: Synthesis) -> MappedDesign:
     by_module = {name: Recipe(**recipe) for name, recipe in synthesis["module_recipes"].items()}
     return Mappings(design, library).assemble(by_module)
+
+
+def why_missed(result: Mapped, clock_ns: float) -> str:
+    if result["fastest_clock_ns"] <= clock_ns and (slack := result["hold_slack_ns"]):
+        return f"between two registers, a hold time is missed by {-slack:.3f} ns at any clock"
+    return (
+        f"its fastest recipe takes {result['fastest_clock_ns']:.2f} ns, {result['limiting_path']}"
+    )
 
 
 def describe_recipes(result: Mapped) -> str:

@@ -36,10 +36,15 @@ def framed(design: Design, stream: Stream) -> Stream:
     )
 
 
-def compare(design: Design, streams: Sequence[Stream], outputs: Sequence[Stream]) -> int:
+def compare(
+    design: Design,
+    streams: Sequence[Stream],
+    outputs: Sequence[Stream],
+    unknown: Sequence[Stream] = (),
+) -> int:
     """The number of results, all of which matched. Clocked streams are `framed`."""
     checked = 0
-    for stream, seen in zip(streams, outputs, strict=True):
+    for number, (stream, seen) in enumerate(zip(streams, outputs, strict=True)):
         expected = Expectation(design)(stream)
         due = is_high(expected, VALID_OUT)
         for port in design.outputs:
@@ -49,6 +54,8 @@ def compare(design: Design, streams: Sequence[Stream], outputs: Sequence[Stream]
                 raise CheckError(
                     f"the mapped netlist of {design.name} differs from the model at {port.name}"
                 )
+            if unknown and unknown[number][port.name][clocks].any():
+                raise CheckError(f"the mapped netlist of {design.name} leaves an X in {port.name}")
         checked += int(due.sum())
     if not checked:
         raise CheckError(f"the mapped netlist of {design.name} was given no result to check")
@@ -105,4 +112,5 @@ def check_netlist(netlist: Netlist, design: Design) -> int:
             {p.name: draw(p.raw_range, (OPERATOR_SAMPLES, p.lanes), rng) for p in design.inputs}
             for draw in draws
         ]
-    return compare(design, streams, simulate(netlist, design, streams).outputs)
+    simulation = simulate(netlist, design, streams, four_state=design.clocked)
+    return compare(design, streams, simulation.outputs, simulation.unknown)

@@ -1,6 +1,6 @@
 """Simulates a whole mapped netlist clock by clock, on many streams at once: one in each bit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +9,12 @@ from varpoint.models.designs.design import Design
 from varpoint.models.designs.packing import from_bits, to_bits
 from varpoint.models.designs.streams import CLOCK, Stream, clocks_in
 from varpoint.models.formats.integers import Array
+from varpoint.synth.analysis.unknowns import ONES, Unknowns
 from varpoint.synth.map.netlist import Netlist
 
 STREAMS_PER_WORD = 64
 # Toggles are counted apart for so many groups of streams, as independent estimates.
 BATCHES = 8
-ONES = np.uint64(2**64 - 1)
 
 
 class Simulation(NamedTuple):
@@ -23,6 +23,8 @@ class Simulation(NamedTuple):
     activity: Array
     # For each watched clock: every net's words before it, and once it has settled.
     steps: list[tuple[Array, Array]]
+    # Laid out as `outputs`, if it was asked for: not zero where a number holds an X.
+    unknown: list[Stream]
 
 
 def _evaluate(table: int, inputs: Sequence[Array]) -> Array | np.uint64:
@@ -51,12 +53,24 @@ def _words(bits: Array) -> Array:
     ).view("<u8")
 
 
+def _streams(design: Design, samples: Sequence[Mapping[str, Array]], count: int) -> list[Stream]:
+    """`samples` holds the words of the outputs in each clock."""
+    streams: list[Stream] = [{} for _ in range(count if samples else 0)]
+    for port in design.outputs if samples else ():
+        words = np.array([sample[port.name] for sample in samples])
+        bits = np.unpackbits(words.view(np.uint8), axis=-1, bitorder="little")
+        for n, stream in enumerate(streams):
+            stream[port.name] = from_bits(port, bits[..., n])
+    return streams
+
+
 def simulate(
     netlist: Netlist,
     design: Design,
     streams: Sequence[Stream],
     counted: range = range(0),
     watched: range = range(0),
+    four_state: bool = False,
 ) -> Simulation:
     """Takes 64 or 128 streams. Registers start at random, and gates have no delay."""
     clocks, words = clocks_in(streams[0]), len(streams) // STREAMS_PER_WORD
@@ -74,7 +88,7 @@ def simulate(
     )
     values[clock_nets] = ONES
     toggles = np.zeros((netlist.nets, BATCHES), np.uint32)
-    samples: dict[str, list[Array]] = {port.name: [] for port in design.outputs}
+    samples, marks, unknowns = [], [], Unknowns(netlist, values) if four_state else None
     # Each net's words as one item: scattering items is far quicker than scattering rows.
     rows = values.view(f"V{8 * words}")[:, 0]
     before, steps = values.copy(), []
@@ -87,8 +101,11 @@ def simulate(
                 rows.put(nets, np.asarray(_evaluate(table, inputs)).view(rows.dtype))
         for cells in gates:
             values[cells.outputs[0]] = values[cells.inputs[0]] & values[cells.inputs[1]]
-        for name, taken in samples.items():
-            taken.append(values[netlist.ports[name]])
+        samples.append({name: values[nets] for name, nets in netlist.outputs.items()})
+        if unknowns:
+            unknowns.settle()
+            marks.append({name: unknowns.marks[nets] for name, nets in netlist.outputs.items()})
+            unknowns.clock()
         if clock in counted:
             changes = np.bitwise_count((values ^ before).view(f"u{words}"))
             changes[clock_nets] = 2 * np.bitwise_count(values[clock_nets].view(f"u{words}"))
@@ -105,11 +122,6 @@ def simulate(
                 is_off = before[cells.net(pin)] if cells.cell.tied[pin] else ~before[cells.net(pin)]
                 state = state | ~is_off if level else state & is_off
             rows.put(cells.outputs[0], state.view(rows.dtype))
-    outputs: list[Stream] = [{} for _ in streams]
-    for port in design.outputs:
-        bits = np.unpackbits(
-            np.array(samples[port.name]).view(np.uint8), axis=-1, bitorder="little"
-        )
-        for n, stream in enumerate(outputs):
-            stream[port.name] = from_bits(port, bits[..., n])
-    return Simulation(outputs, toggles / (max(len(counted), 1) * len(streams) / BATCHES), steps)
+    outputs, unknown = (_streams(design, each, len(streams)) for each in (samples, marks))
+    activity = toggles / (max(len(counted), 1) * len(streams) / BATCHES)
+    return Simulation(outputs, activity, steps, unknown)

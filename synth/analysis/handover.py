@@ -1,12 +1,13 @@
 """The netlist that a user takes away, with its constraints."""
 
+from collections.abc import Iterator
+
 from varpoint.generator.delivery.constraints import constraints, in_unit, time_unit
 from varpoint.generator.plan.syntax import port_range
 from varpoint.models.designs.design import Design
 from varpoint.synth.analysis.area import Synthesis, mapping_of
 from varpoint.synth.analysis.gate_check import check_netlist
-from varpoint.synth.analysis.timing import IDEAL_SLEW_NS
-from varpoint.synth.liberty.cells import Cell, Library
+from varpoint.synth.liberty.cells import IDEAL_SLEW_NS, Cell, Library
 from varpoint.synth.map.flattening import flatten
 from varpoint.synth.map.structural import read_structural, structural_verilog
 from varpoint.toolchain.progress import say
@@ -55,6 +56,17 @@ def netlist_constraints(design: Design, library: Library, clock_ns: float) -> st
     )
 
 
+def netlist_caveats(library: Library, synthesis: Synthesis) -> Iterator[str]:
+    """What a user's flow has yet to add."""
+    if fanout := synthesis["clock_fanout"]:
+        yield (
+            f"The netlist needs a clock tree: the clock's pin or one clock gate drives {fanout} "
+            "registers, with no buffer. Check setup and hold again once there is one."
+        )
+    if not (library.tie(0) and library.tie(1)):
+        yield f"{library.name} lacks a tie cell, so any constant on a pin is left as a literal."
+
+
 def netlist_files(
     design: Design, library: Library, synthesis: Synthesis, clock_ns: float
 ) -> dict[str, str]:
@@ -65,8 +77,10 @@ def netlist_files(
     text = (
         f"// {design.name}: {design.summary}\n"
         f"// Mapped by varpoint to {library.name}.\n"
-        f"// It {verdict} a clock of {clock_ns:g} ns, with no wires and an ideal clock.\n\n"
-    ) + structural_verilog(mapping_of(design, library, synthesis), vectors)
+        f"// It {verdict} a clock of {clock_ns:g} ns, with no wires and an ideal clock.\n"
+        + "".join(f"// {line}\n" for line in netlist_caveats(library, synthesis))
+        + f"\n{structural_verilog(mapping_of(design, library, synthesis), vectors)}"
+    )
     check_netlist(flatten(read_structural(text, design.name, library)), design)
     sdc = netlist_constraints(design, library, clock_ns)
     texts = [text, sdc, *([] if library.files else [cell_models(library)])]

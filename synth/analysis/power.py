@@ -147,6 +147,7 @@ def _measure(
         "muted": float(design.muted_share(w, y, thresholds).mean()),
         "netlist_results_checked": checked,
         "meets_clock": area["meets_clock"],
+        "hold_slack_ns": area["hold_slack_ns"],
         "critical_path_ns": area["critical_path_ns"],
         "fastest_clock_ns": area["fastest_clock_ns"],
         "limiting_path": area["limiting_path"],

@@ -7,12 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from varpoint import defaults
+from varpoint.models.designs.streams import CLOCK
 from varpoint.models.formats.integers import Array, Floats
-from varpoint.synth.liberty.cells import Cell, blend, segment
+from varpoint.synth.liberty.cells import IDEAL_SLEW_NS, Cell, blend, segment
 from varpoint.synth.map.netlist import Cells, Netlist
-
-# The slew of the clock and of the inputs.
-IDEAL_SLEW_NS = 0.1
 
 
 class Timing(NamedTuple):
@@ -66,9 +64,14 @@ def _grid(cell: Cell, is_chained: bool) -> ArcGrid:
 
 
 def _propagate(
-    cells: Cells, loads: Floats, arrival: Floats, slew: Floats, is_chained: bool = False
+    cells: Cells,
+    loads: Floats,
+    arrival: Floats,
+    slew: Floats,
+    worst: np.ufunc = np.maximum,
+    is_chained: bool = False,
 ) -> None:
-    """The arrays hold two edges for each net. Arcs between outputs come last."""
+    """The arrays end in an axis of two edges for each net. Arcs between outputs come last."""
     grid, count = _grid(cells.cell, is_chained), len(cells.places)
     edges_in, edges_out = (
         (2 * nets[:, None] + np.arange(2)[:, None]).reshape(-1, count)
@@ -88,25 +91,51 @@ def _propagate(
         blend([values.take(place) for place in places], along_slew, along_load)
         for values in (grid.delays, grid.transitions)
     )
-    delay += arrival[edges_in][grid.sources]
+    delay = delay + arrival[..., edges_in][..., grid.sources, :]
     for target in np.unique(grid.targets):
         rows = slice(*np.searchsorted(grid.targets, (target, target + 1)))
         for known, found in ((arrival, delay), (slew, transition)):
-            edges, worst = edges_out[target], found[rows].max(axis=0)
-            known[edges] = np.maximum(known[edges], worst) if is_chained else worst
+            edges, value = edges_out[target], worst.reduce(found[..., rows, :], axis=-2)
+            known[..., edges] = worst(known[..., edges], value) if is_chained else value
     if cells.cell.chained and not is_chained:
-        _propagate(cells, loads, arrival, slew, is_chained=True)
+        _propagate(cells, loads, arrival, slew, worst, is_chained=True)
 
 
-def _ends(netlist: Netlist, arrival: Floats, slew: Floats) -> Iterator[tuple[Array, Floats]]:
-    """The registers' inputs, and the length of the paths to them, setup included."""
-    for cells in (*netlist.of_kind("flop"), *netlist.of_kind("clock_gate")):
-        data, setups = cells.inputs[1], cells.cell.setups
-        if not setups:
-            yield data, arrival[:, data].max(axis=0)
-        # The tables come in pairs, for rising and for falling data.
-        for n, setup in enumerate(setups * 2 if len(setups) == 1 else setups):
-            yield data, arrival[n % 2, data] + setup.at(slew[n % 2, data], IDEAL_SLEW_NS)
+def _checks(netlist: Netlist, slews: Floats, is_hold: bool) -> Iterator[tuple[Array, Floats]]:
+    """Edges at the registers' inputs, and the time that each must keep from the clock's."""
+    for cells in netlist.registers:
+        checks = [check for check in cells.cell.checks if check.is_hold == is_hold]
+        if not checks:
+            yield (2 * cells.inputs[1] + np.arange(2)[:, None]).ravel(), np.zeros(1)
+        for pin, edge, _, table in checks:
+            edges = 2 * cells.net(pin)[cells.net(pin) > 1] + edge
+            yield edges, table.at(slews[edges], IDEAL_SLEW_NS)
+
+
+class Holds(NamedTuple):
+    """The least slack of any hold or removal time: on paths from a register, and on paths from an
+    input that changes with the clock's edge."""
+
+    from_registers: float
+    from_inputs: float
+
+
+def holds_of(netlist: Netlist) -> Holds:
+    """Of a whole netlist, as a folded one has paths that are too long."""
+    arrivals, slews = (
+        np.full((2, 2 * netlist.nets), np.inf),
+        np.full(2 * netlist.nets, IDEAL_SLEW_NS),
+    )
+    loads, slacks = netlist.least_edge_loads.T.ravel(), np.full(2, np.inf)
+    for name, nets in netlist.inputs.items():
+        arrivals.reshape(2, -1, 2)[int(name != CLOCK), nets] = 0
+    for cells in netlist.of_kind("clock_gate"):
+        arrivals.reshape(2, -1, 2)[0, cells.outputs] = 0
+    for cells in netlist.of_kind("flop") + netlist.in_order:
+        _propagate(cells, loads, arrivals, slews, np.minimum)
+    for edges, needed in _checks(netlist, slews, is_hold=True):
+        slacks = np.minimum(slacks, (arrivals[:, edges] - needed).min(axis=1, initial=np.inf))
+    return Holds(*slacks.tolist())
 
 
 def analyse(netlist: Netlist) -> Timing:
@@ -127,7 +156,8 @@ def analyse(netlist: Netlist) -> Timing:
     outputs = np.concatenate(list(netlist.outputs.values()))
     periods, delays = np.zeros(netlist.nets), arrival[:, outputs].max(axis=0)
     periods[outputs], longest = delays / (share[outputs] - defaults.IO_DELAY_SHARE), delays.max()
-    for nets, delays in _ends(netlist, arrival, slew):
+    for edges, needed in _checks(netlist, slews, is_hold=False):
+        nets, delays = edges // 2, arrivals[edges] + needed
         np.maximum.at(periods, nets, delays / share[nets])
-        longest = max(longest, delays.max())
+        longest = delays.max(initial=longest)
     return Timing(float(longest), periods, slew)

@@ -18,6 +18,8 @@ INVERTER, BUFFER = (0b01,), (0b10,)
 HALF_ADDER = (0b0110, 0b1000)
 FULL_ADDER = (0b10010110, 0b11101000)
 FEWEST_GATED_FLOPS = 4
+# The slew of the clock and of the inputs.
+IDEAL_SLEW_NS = 0.1
 TWO_INPUT_ANDS = ((0b1000,), (0b0111,), (0b1110,), (0b0001,))
 
 
@@ -35,7 +37,7 @@ def blend(corners: Sequence[Array], along_slew: Array, along_load: Array) -> Flo
 
 
 class Table(NamedTuple):
-    """Values over an input's slew and an output's load; for a setup time, the clock's slew."""
+    """Values over an input's slew and an output's load; for a check, the clock's slew."""
 
     slews: Floats
     loads: Floats
@@ -59,6 +61,16 @@ class Arc(NamedTuple):
     slew: Table
 
 
+class Check(NamedTuple):
+    """How long before the clock's edge this edge of `pin` must come: its setup or recovery time.
+    With `is_hold`, how long after: its hold or removal time."""
+
+    pin: str
+    edge: int
+    is_hold: bool
+    table: Table
+
+
 class Energy(NamedTuple):
     """The tables of a pin's internal energy, for each edge and state; a toggle takes their mean."""
 
@@ -72,17 +84,17 @@ class Cell:
     """A flop's inputs start with clock and data, and a clock gate's with clock and enable."""
 
     name: str
-    kind: Literal["logic", "flop", "clock_gate", "link"]
+    kind: Literal["logic", "flop", "clock_gate", "tie", "link"]
     area: float
     leakage: float
     inputs: dict[str, float]
     outputs: dict[str, int]
     arcs: list[Arc] = field(default_factory=list)
-    setups: list[Table] = field(default_factory=list)
+    checks: list[Check] = field(default_factory=list)
     energies: list[Energy] = field(default_factory=list)
     # The level that keeps each further input of a flop or a clock gate out of the way.
     tied: dict[str, int] = field(default_factory=dict)
-    # For timing: the most that an input's rising and its falling edge must charge, where stated.
+    # For timing: the most that an input's rising and its falling edge must charge; then the least.
     edge_loads: dict[str, tuple[float, ...]] = field(default_factory=dict)
     # A flop whose output is the inverse of its data.
     inverts: bool = False
@@ -181,6 +193,10 @@ class Library:
     @cached_property
     def clock_gate(self) -> Cell | None:
         return _smallest(cell for cell in self.cells.values() if cell.kind == "clock_gate")
+
+    def tie(self, level: int) -> Cell | None:
+        ties = (cell for cell in self.cells.values() if cell.kind == "tie")
+        return _smallest(cell for cell in ties if level in cell.outputs.values())
 
     @property
     def fewest_gated_flops(self) -> float:

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from varpoint.synth.liberty.cells import Arc, Cell, Energy, Library, Table
+from varpoint.synth.liberty.cells import Arc, Cell, Check, Energy, Library, Table
 from varpoint.synth.liberty.syntax import truth_table
 
 UNIT_LOAD_PF = 0.002
@@ -63,7 +63,13 @@ def _complete(cell: Cell, transistors: int, effort: float, parasitic: float) -> 
     cell.energies = [
         Energy(pin, sources[0] if pin in cell.outputs else pin, [energy]) for pin in pins
     ]
-    cell.setups = [] if cell.kind == "logic" else [_linear(6 * UNIT_DELAY_NS)]
+    cell.checks = [
+        Check(pin, edge, is_hold, _linear((2 if is_hold else 6) * UNIT_DELAY_NS))
+        for pin in cell.inputs
+        if pin not in sources
+        for edge in (0, 1)
+        for is_hold in (False, True)
+    ]
     return cell
 
 
@@ -92,6 +98,7 @@ def generic_library() -> Library:
         _complete(flop, 24, 1.0, 12),
         _complete(resets, 28, 1.0, 12),
         _complete(gate, 20, 1.0, 8),
+        *(Cell(f"tie{level}", "tie", 0.5, 0, {}, {"Y": level}) for level in (0, 1)),
     ]
     return Library(
         "generic", "generic", 1.0, {cell.name: cell for cell in cells}, "gate equivalents"

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from varpoint.models.errors import InputError
-from varpoint.synth.liberty.cells import BUFFER, INVERTER, Arc, Cell, Energy, Table
+from varpoint.synth.liberty.cells import BUFFER, INVERTER, Arc, Cell, Check, Energy, Table
 from varpoint.synth.liberty.syntax import Group, numbers, truth_table
 
 MAX_INPUTS = 6
@@ -21,6 +21,12 @@ SPECIAL_PURPOSE = (
     "is_macro_cell",
 )
 SLEW_VARIABLES = ("input_net_transition", "input_transition_time", "constrained_pin_transition")
+IS_HOLD = {
+    "setup_rising": False,
+    "recovery_rising": False,
+    "hold_rising": True,
+    "removal_rising": True,
+}
 CAUSES = {"positive_unate": ((0,), (1,)), "negative_unate": ((1,), (0,))}
 
 
@@ -101,6 +107,13 @@ class LibraryReader:
                     if source in sources:
                         yield Arc(source, pin.name, edge, causes[edge], *tables)
 
+    def _checks(self, name: str, pin: Group) -> Iterator[Check]:
+        for timing in pin.all("timing"):
+            if (is_hold := IS_HOLD.get(timing.get("timing_type"))) is not None:
+                for edge, word in enumerate(("rise", "fall")):
+                    tables = self._tables(timing, f"{word}_constraint")
+                    yield from (Check(name, edge, is_hold, table) for table in tables)
+
     def _energies(self, pin: Group) -> Iterator[Energy]:
         # Each supply's tables add up; those of one supply differ by state.
         found: dict[tuple[str, str], list[Table]] = {}
@@ -130,7 +143,7 @@ class LibraryReader:
         if (
             any(group.get(flag).lower() == "true" for flag in SPECIAL_PURPOSE)
             or len(supplies) > 1
-            or not (group.get("area") and outputs and 0 < len(inputs) <= MAX_INPUTS)
+            or not (group.get("area") and outputs and len(inputs) <= MAX_INPUTS)
             or any(pins[name].get("three_state") for name in outputs)
             or not re.fullmatch(r"\w+", "".join([group.name, *pins]))
         ):
@@ -143,12 +156,14 @@ class LibraryReader:
             default = self.library.get("default_input_pin_cap", "0")
             usual = pins[name].get("capacitance", default)
             cell.inputs[name] = float(usual) * self.capacitance
-            by_edge = (
+            by_edge = [
                 pins[name].get(f"{edge}_capacitance_range")
                 or pins[name].get(f"{edge}_capacitance", usual)
                 for edge in ("rise", "fall")
+            ]
+            cell.edge_loads[name] = tuple(
+                end(numbers(text)) * self.capacitance for end in (max, min) for text in by_edge
             )
-            cell.edge_loads[name] = tuple(max(numbers(text)) * self.capacitance for text in by_edge)
         sources = [name for name in cell.inputs if name not in cell.tied]
         cell.arcs = [arc for name in cell.outputs for arc in self._arcs(pins[name], sources)]
         if cell.kind == "logic":
@@ -157,15 +172,9 @@ class LibraryReader:
         cell.energies = [
             e for name in cell.pins for e in self._energies(pins[name]) if e.cause in cell.pins
         ]
-        if cell.kind != "logic":
-            checks = (
-                t for t in pins[sources[1]].all("timing") if t.get("timing_type") == "setup_rising"
-            )
-            cell.setups = [
-                table
-                for t in checks
-                for table in self._tables(t, "rise_constraint", "fall_constraint")
-            ]
+        cell.checks = [
+            check for name in list(cell.inputs)[1:] for check in self._checks(name, pins[name])
+        ]
         timed = {(arc.source, arc.edge) for arc in cell.arcs}
         needed = sources if cell.kind == "logic" else sources[:1]
         constant = cell.kind == "logic" and any(
@@ -184,7 +193,7 @@ def _logic(
     tables = {name: truth_table(pins[name].get("function"), inputs) for name in outputs}
     known = {name: table for name, table in tables.items() if table is not None}
     return (
-        Cell(group.name, "logic", 0, 0, dict.fromkeys(inputs, 0.0), known)
+        Cell(group.name, "logic" if inputs else "tie", 0, 0, dict.fromkeys(inputs, 0.0), known)
         if known == tables
         else None
     )

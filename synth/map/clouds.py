@@ -95,11 +95,15 @@ def _groups(nodes: Sequence[Node]) -> Iterator[list[Node]]:
         yield from _groups([node for node in group if not _adder_bits(node)])
 
 
-def clouds_of(nodes: Sequence[Node], read: Collection[Bit]) -> Iterator[PlacedCloud]:
-    """`read` holds the nets that something other than logic reads."""
+def clouds_of(
+    nodes: Sequence[Node], read: Collection[Bit], alone: Collection[Node]
+) -> Iterator[PlacedCloud]:
+    """`read` holds the nets that something other than logic reads. Each node in `alone` makes a
+    cloud of its own."""
     readers = Counter(net for node in nodes for net in node.inputs)
     readers.update(read)
-    for group in _groups(nodes):
+    singles = ([node] for node in nodes if node in alone)
+    for group in (*_groups([node for node in nodes if node not in alone]), *singles):
         own = [net for node in group for net in node.outputs]
         inside = Counter(net for node in group for net in node.inputs)
         outputs = [net for net in own if readers[net] > inside[net]]

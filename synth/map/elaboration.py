@@ -10,11 +10,13 @@ from typing import NamedTuple
 from varpoint.generator.kinds import modules_of
 from varpoint.generator.module import Group
 from varpoint.models.designs.design import Design
+from varpoint.models.designs.streams import RESET
 from varpoint.synth.liberty.cells import Cell, Library
 from varpoint.synth.map.arithmetic import ARITHMETIC
 from varpoint.synth.map.clouds import Cloud, clouds_of
 from varpoint.synth.map.full_adders import with_full_adders
 from varpoint.synth.map.logic import needed
+from varpoint.synth.map.masks import masks_of
 from varpoint.synth.map.module import Instance, MappedModule
 from varpoint.synth.map.simplify import BITWISE, REGISTERS, BitModule, simplified
 from varpoint.toolchain.cache import cached
@@ -112,7 +114,9 @@ def elaborate(design: Design, library: Library, clock_gating: bool) -> dict[str,
             with_full_adders(module.logic.nodes) if source.has_full_adders else module.logic.nodes
         )
         names: dict[Cloud, str] = {}
-        for cloud, inputs, outputs in clouds_of(needed(nodes, read), read):
+        nodes = needed(nodes, read)
+        masks = masks_of(nodes, module.inputs.get(RESET, ()), module.logic.last_net)
+        for cloud, inputs, outputs in clouds_of(nodes, read, masks):
             child = names.setdefault(cloud, f"{name}.{len(names) + 1}")
             instances.append((child, {CLOUD_INPUTS: inputs, CLOUD_OUTPUTS: outputs}))
         parts |= {child: cloud for cloud, child in names.items()}

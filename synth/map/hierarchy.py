@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 from varpoint.generator.module import Group
 from varpoint.synth.liberty.cells import Library
-from varpoint.synth.map.buffering import Buffered, PortLoads, buffered
+from varpoint.synth.map.buffering import PortLoads, buffered
 from varpoint.synth.map.module import MappedModule
 from varpoint.synth.map.netlist import GROUPS, Placement
+from varpoint.synth.map.reset_delay import with_reset_delay
+from varpoint.synth.map.tying import Tied, tied
 
 
 class Variant(NamedTuple):
@@ -29,22 +31,27 @@ class MappedDesign:
     library: Library
 
     @staticmethod
-    def of(variants: Mapping[str, Variant], top: str, library: Library) -> "MappedDesign":
-        """Buffers the modules from the leaves up."""
-        modules: dict[str, Buffered] = {}
+    def of(
+        variants: Mapping[str, Variant], top: str, library: Library, async_reset: bool = False
+    ) -> "MappedDesign":
+        """Buffers the modules from the leaves up, and then ties their constants."""
+        done: dict[str, tuple[PortLoads, Tied]] = {}
 
-        def loads_of(name: str) -> PortLoads:
-            if name not in modules:
+        def finish(name: str) -> tuple[PortLoads, Tied]:
+            if name not in done:
                 mapped, _, fanout = variants[name]
-                children = tuple((kind, loads_of(kind)) for kind in mapped.children(library))
-                modules[name] = buffered(mapped, library, fanout, children)
-            return modules[name].loads
+                kinds = mapped.children(library)
+                loads, children = (tuple((k, finish(k)[n]) for k in kinds) for n in (0, 1))
+                module, own_loads = buffered(mapped, library, fanout, loads)
+                if async_reset and name == top:
+                    module = with_reset_delay(module, library)
+                done[name] = own_loads, tied(module, library, children, name == top)
+            return done[name]
 
-        loads_of(top)
+        finish(top)
         groups = {name: variant.group for name, variant in variants.items()}
-        return MappedDesign(
-            {name: found.module for name, found in modules.items()}, groups, top, library
-        )
+        modules = {name: found.module for name, (_, found) in done.items() if found.module.outputs}
+        return MappedDesign(modules, groups, top, library)
 
     def _walk(self, name: str, copies: int, inherited: Group) -> Iterator[Placement]:
         group, module = self.groups[name] or inherited, self.modules[name]
@@ -70,7 +77,7 @@ class MappedDesign:
     @property
     def module_areas(self) -> dict[str, float]:
         """Each module's own cells, in all its instances."""
-        return dict(self._areas(lambda placed: placed.module))
+        return dict.fromkeys(self.groups, 0.0) | self._areas(lambda placed: placed.module)
 
     @property
     def area(self) -> float:

@@ -59,4 +59,5 @@ class Mappings:
 
     def assemble(self, by_part: Mapping[str, Recipe]) -> MappedDesign:
         variants = {name: self.variant(name, recipe) for name, recipe in by_part.items()}
-        return MappedDesign.of(variants, self.design.name, self.library)
+        is_async = bool(self.design.protocol and self.design.protocol.is_async)
+        return MappedDesign.of(variants, self.design.name, self.library, is_async)

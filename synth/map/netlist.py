@@ -85,12 +85,29 @@ class Netlist:
 
     @cached_property
     def edge_loads(self) -> Floats:
-        """Rising and falling x nets: the capacitance that timing goes by."""
+        """Rising and falling x nets: the most capacitance, which the longest paths go by."""
+        return self._edge_loads(0, 1)
 
-        def on_edge(edge: int, cell: Cell, pin: str) -> float:
-            return cell.edge_loads[pin][edge] if pin in cell.edge_loads else cell.inputs[pin]
+    @property
+    def least_edge_loads(self) -> Floats:
+        return self._edge_loads(2, 3)
 
-        return np.stack([self._loads(partial(on_edge, edge)) for edge in (0, 1)])
+    def _edge_loads(self, *places: int) -> Floats:
+        def on_edge(place: int, cell: Cell, pin: str) -> float:
+            return cell.edge_loads[pin][place] if pin in cell.edge_loads else cell.inputs[pin]
+
+        return np.stack([self._loads(partial(on_edge, place)) for place in places])
+
+    @property
+    def registers(self) -> list[Cells]:
+        """The flip-flops and the clock gates."""
+        return self.of_kind("flop") + self.of_kind("clock_gate")
+
+    @property
+    def clock_fanout(self) -> int:
+        """The most pins on one clock net."""
+        clocks = [np.zeros(0, int), *(cells.inputs[0] for cells in self.registers)]
+        return int(np.bincount(np.concatenate(clocks)).max(initial=0))
 
     def _loads(self, capacitance: Callable[[Cell, str], float]) -> Floats:
         loads = np.zeros(self.nets)

@@ -39,16 +39,15 @@ def _joined(bits: Sequence[str]) -> str:
 def _module_lines(
     name: str, module: MappedModule, names: Mapping[str, str], vectors: Sequence[str]
 ) -> Iterator[str]:
-    ports, nets, copies = module.inputs | module.outputs, dict(CONSTANTS), []
+    ports, nets = module.inputs | module.outputs, dict(CONSTANTS)
     yield f"module {name} ({', '.join(ports)});"
     for port, bits in ports.items():
         is_vector = len(bits) > 1 or port in vectors
         way = "input" if port in module.inputs else "output"
         yield f"  {way} {f'[{len(bits) - 1}:0] ' if is_vector else ''}{port};"
-        for n, net in enumerate(bits):
-            if nets.setdefault(net, own := f"{port}[{n}]" if is_vector else port) != own:
-                copies.append(f"  assign {own} = {nets[net]};")
-    wires = {net: f"n{net}" for net in range(module.nets) if net not in nets}
+        nets |= {net: f"{port}[{n}]" if is_vector else port for n, net in enumerate(bits)}
+    used = (wired.ravel().tolist() for pins in module.instances.values() for wired in pins.values())
+    wires = {net: f"n{net}" for net in sorted(set[int]().union(*used) - nets.keys())}
     if wires:
         yield from textwrap.wrap(
             f"wire {', '.join(wires.values())};", initial_indent="  ", subsequent_indent="    "
@@ -62,7 +61,7 @@ def _module_lines(
                 if row
             )
             yield f"  {names.get(kind, kind)} u{(number := number + 1)} ({', '.join(links)});"
-    yield from (*copies, "endmodule", "")
+    yield from ("endmodule", "")
 
 
 def structural_verilog(design: MappedDesign, vectors: Sequence[str]) -> str:

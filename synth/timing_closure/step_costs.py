@@ -11,8 +11,7 @@ from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.pipeline import Cuts
 from varpoint.synth.analysis.cost_model import Prices
 from varpoint.synth.analysis.selection import Trial
-from varpoint.synth.analysis.timing import IDEAL_SLEW_NS
-from varpoint.synth.liberty.cells import Library
+from varpoint.synth.liberty.cells import IDEAL_SLEW_NS, Library
 from varpoint.synth.liberty.generic import generic_library
 from varpoint.synth.map.recipes import STYLES, Adders
 
@@ -41,7 +40,8 @@ def _register_delay(library: Library) -> float:
     so the rest stands for the heavier load of a next step."""
     flop = library.flop
     to_output = max(float(arc.delay.at(0.0, 0.0)) for arc in flop.arcs)
-    return to_output + min((float(s.at(0.0, IDEAL_SLEW_NS)) for s in flop.setups), default=0.0)
+    setups = (c.table for c in flop.checks if c.pin == flop.pins[1] and not c.is_hold)
+    return to_output + min((float(s.at(0.0, IDEAL_SLEW_NS)) for s in setups), default=0.0)
 
 
 @lru_cache(maxsize=4)
@@ -49,7 +49,7 @@ def with_free_enables(library: Library) -> Library:
     """With a clock gate in any case, so that a probe's steps are timed without multiplexers."""
     gate = generic_library().clock_gate
     assert gate
-    free = replace(gate, area=0.0, setups=[], inputs=dict.fromkeys(gate.inputs, 0.0))
+    free = replace(gate, area=0.0, checks=[], inputs=dict.fromkeys(gate.inputs, 0.0))
     return (
         library if library.clock_gate else replace(library, cells=library.cells | {free.name: free})
     )

@@ -101,7 +101,7 @@ def test_users_first(tmp_path):
     np.save(tmp_path / "one.npy", H[0].T)
     assert np.array_equal(read(tmp_path / "one.npy", (None, None)), H[:1])
     np.save(tmp_path / "many.npy", np.tile(H.swapaxes(1, 2), (9, 1, 1)))
-    with pytest.raises(InputError, match=r"--axes BUN for 54 antennas.*--axes NUB for 54 drops"):
+    with pytest.raises(InputError, match=r"--axes NUB for 54 drops.*--axes BUN for 54 antennas"):
         read(tmp_path / "many.npy", (None, None))
 
 
