@@ -155,7 +155,9 @@ def add_size(parser: argparse.ArgumentParser) -> None:
 
 def add_samples(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--samples", metavar="FILE", help="weights and inputs: .npz, .mat, .h5 or .safetensors"
+        "--samples",
+        metavar="FILE",
+        help="weights and inputs: .npz, .mat, .h5, .keras or .safetensors",
     )
     parser.add_argument("--weights", metavar="NAME", help="that file's variable for the weights")
     parser.add_argument(
@@ -279,23 +281,3 @@ def add_fpga(parser: argparse.ArgumentParser, routes: bool) -> None:
             "--device", choices=("25k", "45k", "85k"), help="the ECP5 to route on (default: 85k)"
         )
         add_seed(parser)
-
-
-def fpga_conflict(options: argparse.Namespace) -> str | None:
-    """The first flag that does not go with --fpga, or without it."""
-    given = {
-        key
-        for key, value in vars(options).items()
-        if value not in (None, []) and value is not False
-    }
-    if "route" in given and options.fpga != "ecp5":
-        return "--route needs --fpga ecp5; only that family has an open router here"
-    if "device" in given and "route" not in given:
-        return "--device needs --route"
-    if "fpga" not in given:
-        limits = (key for key in ("max_dsps", "max_luts") if key in given)
-        return next((f"--{key.replace('_', '-')} needs --fpga" for key in limits), None)
-    if getattr(options, "minimize", None) == "power":
-        return "--minimize power needs a cell library, not --fpga"
-    for_cells = (key for key in ("liberty", "dont_use", "netlist") if key in given)
-    return next((f"--{key.replace('_', '-')} does not go with --fpga" for key in for_cells), None)

@@ -27,6 +27,7 @@ from varpoint.studies.search.search import Search, best_of
 from varpoint.studies.search.search_plot import search_plot
 from varpoint.studies.workers import workers_at
 from varpoint.synth.liberty.library_files import load_library
+from varpoint.tb.run.limits import check_buildable
 from varpoint.toolchain.output import check_folder, write_folder
 
 SEARCHED_DOMAINS: tuple[Literal["beamspace", "antenna"], ...] = ("beamspace", "antenna")
@@ -94,9 +95,9 @@ def search(options: Namespace) -> Answer:
     names = {family: f"best_{family}.toml" for family in FAMILIES}
     check_folder(options.output, [*study_file_names("search"), *names.values()], options.force)
     problem, *_ = problems = _problems(options)
-    Mvm(
-        name="probe", y=FXP(2, 0), w=FXP(2, 0), **problem.design_keys
-    )  # refuses a size past the limits
+    # The narrowest core of this size must be within the limits.
+    narrowest = Mvm(name="the_core", y=FXP(2, 0), w=FXP(2, 0), **problem.design_keys)
+    check_buildable(narrowest)
     result, designs = _searched(options, problems)
     rows = [
         (family, *point.values()) for family, points in result["fronts"].items() for point in points

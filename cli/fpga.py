@@ -10,6 +10,7 @@ from varpoint.generator.design_file import load_design, load_matrix_design
 from varpoint.models.arith.dsp_plan import Family
 from varpoint.models.designs.datapath import Datapath
 from varpoint.models.designs.design import Design
+from varpoint.models.designs.size import size_of
 from varpoint.models.errors import InputError
 from varpoint.synth.fpga.cost_model import dsp_blocks
 from varpoint.synth.fpga.cutting import cut_for, cuts_by_speed
@@ -21,6 +22,8 @@ from varpoint.toolchain.nextpnr import nextpnr_version
 from varpoint.toolchain.parallel import in_parallel
 from varpoint.toolchain.yosys import yosys_version
 
+# Several times what the largest devices hold.
+MOST_STORED_BITS, MOST_MULTIPLIERS = 1 << 32, 1 << 20
 ROUTING_NOTE = "The clock is nextpnr's, between registers, out of context and at speed grade 6."
 
 
@@ -82,6 +85,10 @@ def synth(options: Namespace) -> Answer:
     """A core that misses the clock is flagged; one that does not fit has failed."""
     family, device = options.fpga, _device(options)
     designs = {name: load_design(name) for name in options.designs}
+    for name, design in designs.items():
+        size = size_of(design)
+        if size.stored_bits > MOST_STORED_BITS or size.multipliers > MOST_MULTIPLIERS:
+            raise InputError(f"{name} has {size}, far more than any FPGA holds")
     data: dict[str, Any] = {"fpga": family, "counted_by": f"Yosys {yosys_version()}"}
     if device:
         for name in (name for name, design in designs.items() if not design.clocked):

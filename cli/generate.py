@@ -8,8 +8,10 @@ from varpoint.cli.answer import Answer
 from varpoint.generator.delivery.files import delivery_files
 from varpoint.generator.design_file import load_design
 from varpoint.generator.names import rival_name
+from varpoint.models.designs.design import Design
 from varpoint.tb.run.plan import Plan
 from varpoint.tb.run.standalone import standalone_files
+from varpoint.toolchain.cache import workspace
 from varpoint.toolchain.output import files_by_owner, outdated_files, write_folder
 from varpoint.toolchain.progress import logger
 
@@ -39,7 +41,13 @@ def _users_own(options: Namespace, name: str) -> list[str]:
 
 def generate(options: Namespace) -> Answer:
     design = load_design(options.design)
-    bench = standalone_files(Plan(design, TESTBENCH_VECTORS)) if options.testbench else None
+    if not options.testbench:
+        return _deliver(options, design, None)
+    with workspace("vectors") as folder:
+        return _deliver(options, design, standalone_files(Plan(design, TESTBENCH_VECTORS), folder))
+
+
+def _deliver(options: Namespace, design: Design, bench: dict[str, str | Path] | None) -> Answer:
     files = delivery_files(design, axi=options.axi, testbench=bench, clock_ns=options.clock_ns)
     spared = _users_own(options, design.name)
     files = {name: text for name, text in files.items() if name not in spared}
@@ -48,7 +56,7 @@ def generate(options: Namespace) -> Answer:
     shared = sorted(
         name
         for name in {name for held in neighbours.values() for name in held} & set(files)
-        if (options.output / name).read_bytes() != files[name].encode()
+        if (options.output / name).read_bytes() != str(files[name]).encode()
     )
     write_folder(options.output, files, owner, options.force)
     if shared:

@@ -1,6 +1,7 @@
 """From flags to the objects that several commands take, and the file that -o names."""
 
 from argparse import Namespace
+from collections.abc import Iterable
 from pathlib import Path
 
 from varpoint.datafiles.channel_files import ChannelSource
@@ -13,6 +14,7 @@ from varpoint.models.link.uplink import Qam
 from varpoint.studies.link.ber import usual_size
 from varpoint.studies.link.blocks import Link
 from varpoint.toolchain.output import check_signed_file, write_signed_file
+from varpoint.toolchain.progress import logger
 
 
 def channel_source(options: Namespace, name: str | None = None) -> ChannelSource:
@@ -42,6 +44,18 @@ def link_of(
         global_w_scale=options.w_scaling == "global",
         estimated_channel=options.estimated_channel,
     )
+
+
+def warn_of_idle(options: Namespace, flags: str, cause: str) -> None:
+    """For flags whose effect depends on a design or a file. `flag_rules` has the others."""
+    for flag in (flag for flag in flags.split() if getattr(options, flag) != options.usual(flag)):
+        name = flag.replace("_", "-")
+        logger.warning(f"varpoint: warning: --{name} {cause}, so it has no effect here")
+
+
+def check_power_saving(options: Namespace, designs: Iterable[MatrixDesign]) -> None:
+    if not any(design.cspade for design in designs):
+        warn_of_idle(options, "power_saving", "needs a design with cspade = true")
 
 
 def thresholds_of(options: Namespace, design: MatrixDesign) -> Thresholds:

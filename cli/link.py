@@ -8,7 +8,13 @@ from matplotlib.figure import Figure
 
 from varpoint import defaults
 from varpoint.cli.answer import Answer, fixed, table
-from varpoint.cli.inputs import channel_source, link_of, thresholds_of
+from varpoint.cli.inputs import (
+    channel_source,
+    check_power_saving,
+    link_of,
+    thresholds_of,
+    warn_of_idle,
+)
 from varpoint.datafiles.channel_files import save_channels, written_here
 from varpoint.generator.design_file import load_matrix_design
 from varpoint.models.errors import InputError
@@ -29,6 +35,7 @@ from varpoint.studies.link.link_plots import (
 )
 from varpoint.studies.link.thresholds import threshold_sweep
 from varpoint.studies.workers import Workers, workers_at
+from varpoint.tb.run.limits import check_buildable
 from varpoint.toolchain.output import check_folder, replacing, write_folder
 
 DESCRIBED_ENTRIES = 1 << 21
@@ -36,6 +43,8 @@ DESCRIBED_ENTRIES = 1 << 21
 
 def channels(options: Namespace) -> Answer:
     source = channel_source(options).open(options.antennas, options.users, options.seed)
+    if not source.is_random:
+        warn_of_idle(options, "seed", "is for generated channels and for a pool of users")
     drops = options.drops or source.available or defaults.SAVED_DROPS
     if drops > (source.available or drops):
         raise InputError(f"--drops {drops}: {source.label} holds only {source.available}")
@@ -55,6 +64,7 @@ def channels(options: Namespace) -> Answer:
         "antennas": source.antennas,
         "users": source.users,
         "beam_energy_shares": shares,
+        "described_drops": len(h),
     }
     lines = [
         f"{source.label}: {drops} drops, {source.antennas} antennas, {source.users} users",
@@ -62,6 +72,8 @@ def channels(options: Namespace) -> Answer:
         f"{', '.join(f'{s:.2f}' for s in shares)}",
         f"Median condition number after power control: {condition:.2f}",
     ]
+    if len(h) < drops:
+        lines.append(f"These medians are of a sample: the first {len(h):,} drops.")
     if path:
         lines.append(f"Wrote {path}")
     return Answer(data | {"condition_number": condition if np.isfinite(condition) else None}, lines)
@@ -166,6 +178,9 @@ def _output_lines(name: str, result: BerResult) -> Iterator[str]:
 def ber(options: Namespace) -> Answer:
     _check_output(options, "ber")
     designs = {name: load_matrix_design(name) for name in options.designs}
+    check_power_saving(options, designs.values())
+    for design in designs.values() if options.rtl else ():
+        check_buildable(design)
     first = next(iter(designs.values()), options)
     link = link_of(options, options.antennas or first.antennas, options.users or first.users)
     contenders = {

@@ -69,7 +69,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         return _fail(f"error: {error.filename or 'a file'}: {error.strerror or error}", BAD_INPUT)
     except MemoryError:
-        return _fail("error: out of memory; ask for a smaller design or fewer vectors", BAD_INPUT)
+        cure = "a smaller design" + " or fewer --vectors" * hasattr(options, "vectors")
+        return _fail(f"error: out of memory; ask for {cure}", BAD_INPUT)
     except KeyboardInterrupt:
         return _fail("interrupted", INTERRUPTED)
     finally:

@@ -1,6 +1,7 @@
 """The commands and their flags. Nothing heavy is imported here, so that --help is quick."""
 
 import argparse
+import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NoReturn, TypeAlias
@@ -8,6 +9,7 @@ from typing import NoReturn, TypeAlias
 from varpoint import defaults
 from varpoint.cli import arguments as shared
 from varpoint.cli.arguments import listed, real, whole, with_default
+from varpoint.cli.flag_rules import idle_flags
 
 Command: TypeAlias = Callable[[str, str, str], argparse.ArgumentParser]
 
@@ -42,7 +44,7 @@ def _hardware_commands(command: Command) -> None:
     weights = command("weights", "weights:weights", "turn your W into the words to load")
     weights.add_argument("design", metavar="DESIGN", help=DESIGN_HELP)
     weights.add_argument(
-        "file", type=Path, metavar="FILE", help=".npy, .npz, .mat, .h5 or .safetensors"
+        "file", type=Path, metavar="FILE", help=".npy, .npz, .mat, .h5, .keras or .safetensors"
     )
     weights.add_argument("--weights", metavar="NAME", help="that file's variable for W")
     weights.add_argument(
@@ -339,7 +341,7 @@ def command_parser() -> Parser:
         added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         added.add_argument("--json", action="store_true", help="print one JSON object")
         added.add_argument("-q", "--quiet", action="store_true", help="show no progress")
-        added.set_defaults(handler=handler)
+        added.set_defaults(handler=handler, usual=added.get_default, command=name)
         return added
 
     _hardware_commands(command)
@@ -355,8 +357,13 @@ def command_parser() -> Parser:
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
     parser = command_parser()
     options = parser.parse_args(shared.join_numbers(arguments))
-    if conflict := shared.fpga_conflict(options):
-        parser.error(conflict)
+    given = {key for key, value in vars(options).items() if value != options.usual(key)}
+    for message, is_refused in sorted(
+        idle_flags(options.command, options, given), key=lambda m: -m[1]
+    ):
+        if is_refused:
+            parser.error(message)
+        print(f"varpoint: warning: {message}, so it has no effect here", file=sys.stderr)
     if getattr(options, "fpga", None) and options.handler.startswith("silicon:"):
         options.handler = f"fpga:{options.handler.partition(':')[2]}"
     return options

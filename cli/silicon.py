@@ -9,6 +9,7 @@ from varpoint.cli.answer import Answer, table
 from varpoint.cli.inputs import (
     channel_source,
     check_design_output,
+    check_power_saving,
     sample_source,
     thresholds_of,
     write_pipelined,
@@ -23,6 +24,7 @@ from varpoint.synth.analysis.handover import netlist_caveats, netlist_file_names
 from varpoint.synth.analysis.power import DROPS, Power, measure_power
 from varpoint.synth.liberty.cells import Library
 from varpoint.synth.liberty.library_files import load_library
+from varpoint.synth.map.limits import check_mappable
 from varpoint.synth.map.netlist import GROUP_TITLES, GROUPS
 from varpoint.synth.timing_closure.search import pipeline_for
 from varpoint.toolchain.output import (
@@ -77,6 +79,8 @@ def _write_netlist(options: Namespace, design: Design, library: Library, result:
 
 def synth(options: Namespace) -> Answer:
     designs = {name: load_design(name) for name in options.designs}
+    for design in designs.values():
+        check_mappable(design)
     library = load_library(options.liberty, options.dont_use)
     if options.netlist:
         _check_netlist_folder(options, designs.values(), library)
@@ -119,6 +123,7 @@ def synth(options: Namespace) -> Answer:
 def pipeline(options: Namespace) -> Answer:
     design, path, clock_ns = load_matrix_design(options.design), options.output, options.clock_ns
     check_design_output(path, options.force)
+    check_mappable(design)
     library = load_library(options.liberty, options.dont_use)
     found = pipeline_for(design, library, clock_ns)
     result, cuts = found.synthesis, found.design.pipeline.cuts
@@ -148,6 +153,9 @@ def pipeline(options: Namespace) -> Answer:
 
 def power(options: Namespace) -> Answer:
     designs = {name: load_matrix_design(name) for name in options.designs}
+    check_power_saving(options, designs.values())
+    for design in designs.values():
+        check_mappable(design)
     samples = sample_source(options)
     source = channel_source(options, options.channels or "los")
     traffic = {

@@ -11,7 +11,7 @@ from typing import Any, cast
 
 from varpoint import defaults
 from varpoint.cli.answer import Answer, table
-from varpoint.cli.inputs import channel_source, sample_source
+from varpoint.cli.inputs import channel_source, sample_source, warn_of_idle
 from varpoint.defaults import cores
 from varpoint.generator.design_file import load_design
 from varpoint.models.errors import InputError
@@ -34,7 +34,7 @@ def _replay_command(name: str, plan: Plan, options: Namespace) -> str:
         words.append("--fast")
     words += ["--vectors", str(plan.vectors), "--seed", str(plan.seed)]
     for flag in ("channels", "variable", "axes", "samples", "weights", "inputs", "rtl"):
-        if value := getattr(options, flag):
+        if (value := getattr(options, flag)) and (plan.design.clocked or flag == "rtl"):
             words += [f"--{flag}", str(value)]
     return shlex.join(words)
 
@@ -117,8 +117,6 @@ def _open_viewer(waves: Waves) -> None:
 
 
 def sim(options: Namespace) -> Answer:
-    if options.fast and options.sim == "icarus":
-        raise InputError("--fast runs on Verilator; leave out --sim icarus")
     if options.rtl and len(options.designs) > 1:
         raise InputError("--rtl holds one design; name only that one")
     engine: Engine = "fast" if options.fast else options.sim
@@ -132,6 +130,8 @@ def sim(options: Namespace) -> Answer:
         vectors = default_vectors(design, engine) if options.vectors is None else options.vectors
         plans[name] = Plan(design, vectors, options.seed, channels, samples)
         plans[name].check()
+    if not any(plan.design.clocked for plan in plans.values()):
+        warn_of_idle(options, "channels samples", "is for cores, and no design here is one")
     window = options.window or (DEFAULT_WINDOW if options.waves or options.open else None)
 
     rtl = {name: rtl_under_test(plan.design, options.rtl) for name, plan in plans.items()}

@@ -46,8 +46,6 @@ def prove(options: Namespace) -> Answer:
 
 
 def mutate(options: Namespace) -> Answer:
-    if options.axi and not options.designs:
-        raise InputError("--axi: name the design whose wrapper is to get the faults")
     named = [mutation.Target(load_design(name), options.axi) for name in options.designs]
     targets = named or mutation.usual_targets()
     tallies = list(

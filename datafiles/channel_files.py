@@ -77,9 +77,9 @@ class ChannelSource:
         if not path.suffix and not path.exists():
             raise InputError(f"{path}: no such file or scenario; {suggest(scenario, SCENARIOS)}")
         with reading(path):
-            return StoredChannels(self._read(path, (antennas, users), seed), path.name)
+            return self._read(path, (antennas, users), seed)
 
-    def _read(self, path: Path, size: Size, seed: int) -> Array:
+    def _read(self, path: Path, size: Size, seed: int) -> StoredChannels:
         variables = variables_in(path)
         variable = pick_variable(variables, self.variable, "--variable", _likely(variables, size))
         if problem := variable.problem or size_problem(variable.shape):
@@ -105,7 +105,8 @@ class ChannelSource:
         readings_log.info(
             f"Read {variable.name} of {path}{kind} as {meaning} (--axes {axes}){note}"
         )
-        return np.ascontiguousarray(h, dtype=np.result_type(h.dtype, np.complex64))
+        h = np.ascontiguousarray(h, dtype=np.result_type(h.dtype, np.complex64))
+        return StoredChannels(h, path.name, is_random="K" in axes)
 
 
 def _delays(variable: Variable, variables: Sequence[Variable]) -> Shape | None:

@@ -93,7 +93,7 @@ def parse_design(text: str) -> Design:
         if key not in keys and field.default is dataclasses.MISSING:
             raise InputError(f"the key '{key}' is missing; kind '{kind}' needs it")
     hints = typing.get_type_hints(model)
-    values = {key: _value(key, value, hints[key]) for key, value in keys.items()}
+    values = {key: _value(fields[key], value, hints[key]) for key, value in keys.items()}
     check_name(values["name"])
     design = model(**values)
     if design.name in (port.name for port in design.ports):
@@ -108,7 +108,8 @@ def _choice(key: str, value: object, choices: list[str]) -> str:
     return word
 
 
-def _value(key: str, value: object, annotation: Any) -> Any:
+def _value(field: dataclasses.Field[Any], value: object, annotation: Any) -> Any:
+    key = field.name
     is_optional = type(None) in typing.get_args(annotation)
     wanted = typing.get_args(annotation)[0] if is_optional else annotation
     if typing.get_origin(wanted) is typing.Literal:
@@ -120,7 +121,7 @@ def _value(key: str, value: object, annotation: Any) -> Any:
     if issubclass(wanted, NumberFormat):
         try:
             number_format = parse_format(value if isinstance(value, str) else "")
-            if not isinstance(number_format, wanted):
+            if not isinstance(number_format, (wanted, field.metadata.get("also", ()))):
                 raise InputError(f"must be a {wanted.__name__} format")
         except InputError as error:
             raise InputError(f"{key} = {_toml(value)}: {error}") from None

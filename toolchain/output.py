@@ -25,7 +25,10 @@ AT_FDCWD, RENAME_EXCHANGE = -100, 2
 Ledger: TypeAlias = dict[str, dict[str, list[str]]]
 
 
-def _hash(data: bytes) -> str:
+def _hash(data: bytes | Path) -> str:
+    if isinstance(data, Path):
+        with data.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
     return hashlib.sha256(data).hexdigest()
 
 
@@ -42,7 +45,7 @@ def _read_ledger(folder: Path) -> Ledger:
 
 def _is_ours(path: Path, ledger: Ledger) -> bool:
     known = [known for files in ledger.values() for known in files.get(path.name, [])]
-    return bool(known) and path.is_file() and _hash(path.read_bytes()) in known
+    return bool(known) and path.is_file() and _hash(path) in known
 
 
 def check_folder(folder: Path, names: Iterable[str], force: bool) -> None:
@@ -106,16 +109,17 @@ def outdated_files(folder: Path, names: Container[str], owner: str) -> list[str]
 
 
 def write_folder(
-    folder: Path, files: Mapping[str, str | bytes], owner: str, force: bool = False
+    folder: Path, files: Mapping[str, str | bytes | Path], owner: str, force: bool = False
 ) -> None:
-    """Replace what the command `owner` wrote in `folder` before with `files`."""
+    """Replace what the command `owner` wrote in `folder` before with `files`. A path stands for
+    that file's content."""
     data = {name: text.encode() if isinstance(text, str) else text for name, text in files.items()}
-    unchanged = [n for n in data if (folder / n).is_file() and (folder / n).read_bytes() == data[n]]
+    hashes = {name: [_hash(content)] for name, content in data.items()}
+    unchanged = [n for n in data if (folder / n).is_file() and [_hash(folder / n)] == hashes[n]]
     check_folder(folder, [name for name in data if name not in unchanged], force)
     target, ledger = folder.resolve(), _read_ledger(folder)
     earlier = ledger.get(owner, {})
     outdated = outdated_files(target, data, owner)
-    hashes = {name: [_hash(content)] for name, content in data.items()}
     data[LEDGER] = _ledger_bytes(ledger | {owner: hashes})
     # A folder can be swapped whole unless it holds other files, or a shell stands in it.
     swappable = not target.exists() or (
@@ -129,7 +133,10 @@ def write_folder(
         fresh = stage / "fresh"
         fresh.mkdir()
         for name, content in data.items():
-            (fresh / name).write_bytes(content)
+            if isinstance(content, Path):
+                shutil.copyfile(content, fresh / name)
+            else:
+                (fresh / name).write_bytes(content)
         # Until the last file is in place, both versions of each count as ours.
         both = earlier | {name: earlier.get(name, []) + new for name, new in hashes.items()}
         (stage / LEDGER).write_bytes(_ledger_bytes(ledger | {owner: both}))

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from importlib import metadata
+from pathlib import Path
 from typing import NotRequired, TypedDict
 
 from varpoint import defaults
@@ -63,9 +64,9 @@ def delivery_files(
     design: Design,
     *,
     axi: bool = False,
-    testbench: Mapping[str, str] | None = None,
+    testbench: Mapping[str, str | Path] | None = None,
     clock_ns: float = defaults.CLOCK_NS,
-) -> dict[str, str]:
+) -> dict[str, str | Path]:
     """File name -> text. `testbench` holds the files of the plain SystemVerilog bench."""
     layout = AxiLayout.of(design) if axi else None
     rtl = wrapped_rtl(design) if axi else rtl_of(design)

@@ -115,8 +115,8 @@ class Datapath(MatrixDesign):
         needed = spans + self._cm_growth + self.tree_levels
         if needed > MAX_WIDTH:
             raise InputError(
-                f"{operands[0]} times {operands[1]} over antennas = {self.antennas} needs sums "
-                f"of {needed} bits: the limit is {MAX_WIDTH}"
+                f"{self.y_vp or self.y} times {self.w_vp or self.w} over antennas = "
+                f"{self.antennas} needs sums of {needed} bits: the limit is {MAX_WIDTH}"
             )
         _ = self.kept_sum_format
         if self.partial_products and self.recode_weights:
@@ -222,7 +222,8 @@ class Datapath(MatrixDesign):
     @cached_property
     def real_product(self) -> VP:
         """The format of one real multiplier's product."""
-        return self.y_operand.at_multiplier.times(self.w_operand.at_multiplier)
+        names = (self.y_vp or self.y, self.w_vp or self.w)
+        return self.y_operand.at_multiplier.times(self.w_operand.at_multiplier, names)
 
     @cached_property
     def exact_product_format(self) -> FXP:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -142,11 +142,17 @@ class Vp2Fxp(Operator):
 
 @dataclass(frozen=True, kw_only=True)
 class Multiplier(Operator):
-    a: VP
-    b: VP
+    """An operand in fixed point is taken as VP with a list of one entry."""
+
+    a: VP = field(metadata={"also": FXP})
+    b: VP = field(metadata={"also": FXP})
 
     def __post_init__(self) -> None:
-        self.a.times(self.b)  # refuses a product that is too wide
+        given = {key: getattr(self, key) for key in "ab"}
+        for key, operand in given.items():
+            if isinstance(operand, FXP):
+                object.__setattr__(self, key, VP(operand.width, [operand.fraction]))
+        self.a.times(self.b, list(given.values()))  # refuses a product that is too wide
 
     @property
     def product(self) -> VP:

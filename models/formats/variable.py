@@ -1,6 +1,6 @@
 """Variable point."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -81,13 +81,15 @@ class VP(NumberFormat):
         width = self.width + finest - min(self.exponents)
         return FXP(whole_number(width, f"fixed-point width of {self}", 1, MAX_WIDTH), finest)
 
-    def times(self, other: "VP") -> "VP":
-        """The format of a product; this format's index stands above the other's."""
+    def times(self, other: "VP", given_as: Sequence[NumberFormat] = ()) -> "VP":
+        """The format of a product; this format's index stands above the other's. An error names
+        the factors as `given_as`, if that is how the user wrote them."""
         sums = [a + b for a in self.exponent_of_code for b in other.exponent_of_code]
         try:
             return VP(self.width + other.width, sums)
         except InputError as error:
-            raise InputError(f"the product of {self} and {other}: {error}") from None
+            first, second = given_as or (self, other)
+            raise InputError(f"the product of {first} and {second}: {error}") from None
 
     def require_descending(self, key: str = "format") -> None:
         for earlier, later in pairwise(self.exponents):

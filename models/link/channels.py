@@ -55,6 +55,8 @@ class Channels(ABC):
     antennas: int
     users: int
     label: str
+    # Whether the seed bears on them.
+    is_random: bool = True
 
     @property
     def available(self) -> int | None:
@@ -76,8 +78,8 @@ class Channels(ABC):
 class StoredChannels(Channels):
     """Drops from an array; past the last, they repeat."""
 
-    def __init__(self, h: NDArray[np.complexfloating], label: str) -> None:
-        self.h, self.label = h, label
+    def __init__(self, h: NDArray[np.complexfloating], label: str, is_random: bool = False) -> None:
+        self.h, self.label, self.is_random = h, label, is_random
         self.antennas, self.users = h.shape[1:]
 
     @property

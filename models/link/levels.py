@@ -18,7 +18,7 @@ def best_level(design: MatrixDesign, sum_gains: Floats) -> float:
     gain_format, output = design.protocol.gain_format, design.output_format
     assert gain_format
     step, top = (
-        float(end) for end in output.decode(np.array([1, min(output.extremes[1], 1 << 52)]))
+        abs(float(n)) for n in output.decode(np.array([-1, min(output.extremes[1], 1 << 52)]))
     )
     gains = np.outer(SPREAD, sum_gains).ravel()
     highest = min(max(top, step) / HEADROOM, float(gains.max()) * gain_format.range[1])

@@ -6,14 +6,13 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from varpoint.models.errors import InputError
 from varpoint.models.formats.integers import Array
 from varpoint.synth.liberty.cells import Cell
 from varpoint.synth.map.elaboration import CLOUD_OUTPUTS
 from varpoint.synth.map.hierarchy import MappedDesign
+from varpoint.synth.map.limits import check_cells
 from varpoint.synth.map.netlist import Cells, Netlist, Placement, link_cell
 
-MAX_CELLS = 12_000_000
 FEWEST_FOLDED = 3
 
 
@@ -85,11 +84,7 @@ class _Layout:
 
 
 def flatten(design: MappedDesign) -> Netlist:
-    if design.cell_count > MAX_CELLS:
-        raise InputError(
-            f"{design.top} maps to {design.cell_count} cells, past the limit of {MAX_CELLS} for "
-            "timing and gate-level simulation; measure it with fewer users or antennas"
-        )
+    check_cells(design.top, design.cell_count)
     return _Layout(design, folds=False).netlist()
 
 

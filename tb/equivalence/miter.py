@@ -14,8 +14,9 @@ class Miter:
     """Matched boxes give the same outputs, and must get the same inputs. So do the matched
     registers whose numbers are in `shared`. Initial values are ignored, as on a chip.
 
-    With `warm_up`, the other matched registers start equal, reset is held for that many clocks,
-    and `is_warm` rises after them. An output in `valid` counts only while that signal is high.
+    With `warm_up`, reset is held for that many clocks, and `is_warm` rises after them. The other
+    matched registers then have the first circuit's values in the first `equal_for` clocks. An
+    output in `valid` counts only while that signal is high.
     """
 
     def __init__(
@@ -26,6 +27,7 @@ class Miter:
         valid: Mapping[str, str],
         shared: Collection[int],
         warm_up: int | None = None,
+        equal_for: int = 1,
     ) -> None:
         self.circuit = circuit = Circuit()
         aig = circuit.aig
@@ -49,7 +51,7 @@ class Miter:
 
         sides = (gold, edited)
         states = [{r.node: aig.variable() for r in side.registers} for side in sides]
-        has_started = TRUE if warm_up is None else self._after(1)
+        has_started = TRUE if warm_up is None else self._after(equal_for)
         for literals, state in zip(given, states, strict=True):
             literals.update(state)
         for number, (one, other) in enumerate(matching.registers):

@@ -58,12 +58,19 @@ class Circuit:
     unknowns: list[int] = field(default_factory=list)
 
     def with_input(self, name: str, value: int) -> "Circuit":
-        """With that input tied off. It must hold no box."""
-        aig, tied = Aig(), {bit >> 1: value >> n & 1 for n, bit in enumerate(self.inputs[name])}
-        copies = aig.copy(self.aig, range(1, len(self.aig.gates)), tied)
+        """With that input tied off."""
+        circuit = self.with_driven(name, lambda _, word: [value >> n & 1 for n in range(len(word))])
+        del circuit.inputs[name]
+        return circuit
+
+    def with_driven(self, name: str, change: Callable[[Aig, Word], Word]) -> "Circuit":
+        """With logic between that input and what reads it. It must hold no box."""
+        port = (aig := Aig()).word(len(self.inputs[name]))
+        given = zip((bit >> 1 for bit in self.inputs[name]), change(aig, port), strict=True)
+        copies = aig.copy(self.aig, range(1, len(self.aig.gates)), dict(given))
         inputs: dict[str, Word] = {p: [copies[n] for n in word] for p, word in self.inputs.items()}
         outputs: dict[str, Word] = {p: [copies[n] for n in w] for p, w in self.outputs.items()}
-        del inputs[name]
+        inputs[name] = port
         registers = [
             r._replace(node=copies[2 * r.node] >> 1, next=copies[r.next]) for r in self.registers
         ]

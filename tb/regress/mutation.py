@@ -16,9 +16,11 @@ from varpoint.models.designs.streams import VALID_OUT, Port, clocks_in
 from varpoint.models.errors import CheckError
 from varpoint.models.formats import FXP
 from varpoint.tb.equivalence.modules import Comparison
+from varpoint.tb.logic.aig import Aig, Word
 from varpoint.tb.logic.circuit import circuit_of
 from varpoint.tb.logic.reading import gates_after
 from varpoint.tb.run.batch import CompiledRtl
+from varpoint.tb.run.limits import check_buildable
 from varpoint.tb.run.plan import Plan
 from varpoint.tb.run.simulate import WRAPPER_VECTORS, default_vectors
 from varpoint.toolchain.cache import workspace
@@ -27,6 +29,7 @@ from varpoint.toolchain.verilator import write_sources
 from varpoint.toolchain.yosys import run_yosys
 
 REQUIRED_SHARE = 0.99
+W_THRESHOLD = "w_threshold_i"
 SELECT = Port("fault_i", "input", 16, "which fault is active; 0 for none")
 # A cut in each block: the converters, the broadcast, the multipliers, the shifters and the tree.
 USUAL_CUTS = (
@@ -116,6 +119,10 @@ def _switched(faults: Sequence[str]) -> list[str]:
     return ["read_rtlil clean.il", *seeding, "pmuxtree"]
 
 
+def _at_least_one(aig: Aig, word: Word) -> Word:
+    return [aig.either(word[0], aig.any_of(word) ^ 1), *word[1:]]
+
+
 def equivalent(target: Target, faults: Sequence[str], folder: Path) -> Iterator[bool]:
     """For each fault, whether it is proved that no inputs after a reset show it at the ports."""
     if not faults:
@@ -124,7 +131,12 @@ def equivalent(target: Target, faults: Sequence[str], folder: Path) -> Iterator[
     clean = circuit.with_input(SELECT.name, 0)
     for number in range(1, len(faults) + 1):
         faulty = circuit.with_input(SELECT.name, number)
-        yield Comparison(clean, faulty, target.valid, target.design.latency).outcome().proved
+        # Below a threshold of 1 lies only a weight of zero, so 1 gives the results of 0.
+        twin = W_THRESHOLD in clean.inputs and clean.with_driven(W_THRESHOLD, _at_least_one)
+        if twin and Comparison(twin, faulty, target.valid, 0).outcome(searches_states=False).proved:
+            yield True
+        else:
+            yield Comparison(clean, faulty, target.valid, target.design.latency).outcome().proved
 
 
 def _describe(fault: str) -> str:
@@ -135,6 +147,7 @@ def _describe(fault: str) -> str:
 
 
 def mutate(target: Target, count: int, seed: int) -> Tally:
+    check_buildable(target.design)
     say(f"{target.top}: seeding faults")
     vectors = WRAPPER_VECTORS if target.wrapped else default_vectors(target.design, "verilator")
     plan = Plan(target.design, vectors, seed, wrapped=target.wrapped)

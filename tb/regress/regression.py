@@ -29,6 +29,7 @@ from varpoint.tb.regress.sweep import (
 )
 from varpoint.tb.run.batch import run_batch
 from varpoint.tb.run.launch import SimulatorName, run_bench
+from varpoint.tb.run.limits import check_buildable
 from varpoint.tb.run.plan import Plan
 from varpoint.tb.run.prove import prove_design, prove_wrapper
 from varpoint.tb.run.simulate import WRAPPER_VECTORS, default_vectors
@@ -143,6 +144,8 @@ def jobs_for(
     if "icarus" in simulators:
         icarus_version()
     designs = {name: load_design(name) for name in names or preset_names()}
+    for design in () if quick else designs.values():
+        check_buildable(design)
     for seed, simulator, (name, design) in itertools.product(seeds, simulators, designs.items()):
         run = partial(_bench, shrunk(design) if quick else design, simulator, seed)
         yield Job("sim", f"{name} {simulator} seed {seed}", run)

@@ -15,6 +15,7 @@ from varpoint.models.link.channels import rng_for
 from varpoint.tb.check.handshakes import WrapperScoreboard
 from varpoint.tb.check.scoreboard import Checker, Scoreboard
 from varpoint.tb.kinds import bench_kind
+from varpoint.tb.run.limits import check_buildable
 from varpoint.tb.stimuli.handshakes import Harness, Promises, wrapper_stimuli
 from varpoint.tb.stimuli.traffic import Chunks, Traffic
 
@@ -89,4 +90,5 @@ class Plan:
 
     def check(self) -> None:
         """Raise for bad input now, before anything is built."""
+        check_buildable(self.design)
         list(itertools.islice(self.chunks(), 2))

@@ -17,6 +17,7 @@ BRIEF, MEDIUM, LONG, LONGEST = 40, 270, 1100, 4200
 STATES_HELD_LONGER = 16
 # New data costs Icarus a hundred times what a held clock does.
 CLOCKS_PER_CHANGE = 128
+MOST_ENTRIES_JOINED = 1 << 22
 
 
 class Run(NamedTuple):
@@ -76,4 +77,6 @@ def _scenarios(design: MatrixDesign) -> Iterator[tuple[str, list[Run]]]:
 
 def holds(design: MatrixDesign, rng: np.random.Generator) -> Chunks:
     for label, runs in _scenarios(design):
-        yield label, join([held(design, run, rng) for run in runs if run.clocks])
+        streams = (held(design, run, rng) for run in runs if run.clocks)
+        is_large = design.protocol.lanes * sum(run.clocks for run in runs) > MOST_ENTRIES_JOINED
+        yield from ((label, stream) for stream in (streams if is_large else [join(list(streams))]))

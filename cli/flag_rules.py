@@ -1,0 +1,88 @@
+"""Which flags act only with which others, so that none is accepted and then ignored."""
+
+from argparse import Namespace
+from collections.abc import Callable, Container, Iterator
+from typing import NamedTuple
+
+
+class Rule(NamedTuple):
+    """`flags` have no effect unless `act` holds. One that could mislead is refused. One that
+    changes no figure only gets a warning, as scripts pass such flags to every run alike."""
+
+    commands: str
+    flags: str
+    act: Callable[[Namespace], object]
+    cause: str
+    is_refused: bool = True
+
+
+def _has_file(*names: str | list[str] | None) -> bool:
+    every = [name for each in names for name in ([each] if isinstance(each, str) else each or ())]
+    return any("." in name or "/" in name or "los" not in name.lower() for name in every)
+
+
+def _runs(options: Namespace, *suites: str) -> bool:
+    return not options.suite or not set(suites).isdisjoint(options.suite)
+
+
+LINK = "antennas domain target qam w_scaling estimated_channel power_control drops vectors"
+STUDIES = "channels densities nmse ber thresholds floats"
+STIMULI, NO_FILE = "sim power search", "needs a channel file"
+
+RULES = (
+    Rule("search", LINK, lambda o: not o.samples, "is for --channels, not --samples"),
+    Rule(STIMULI, "weights inputs", lambda o: o.samples, "needs --samples"),
+    Rule(f"{STIMULI} {STUDIES}", "variable", lambda o: _has_file(o.channels), NO_FILE),
+    Rule(STIMULI, "axes", lambda o: o.samples or _has_file(o.channels), f"{NO_FILE} or --samples"),
+    Rule(STUDIES, "axes", lambda o: _has_file(o.channels), NO_FILE),
+    Rule("report", "variable axes", lambda o: _has_file(o.los, o.nlos), NO_FILE),
+    Rule("ber power", "y_threshold w_threshold", lambda o: o.power_saving, "needs --power-saving"),
+    Rule("ber", "rtl power_saving w_scaling", lambda o: o.designs, "needs a design"),
+    Rule("mutate", "axi", lambda o: o.designs, "needs the design whose wrapper is to get faults"),
+    Rule("sim", "fast", lambda o: o.sim != "icarus", "runs on Verilator; leave out --sim icarus"),
+    Rule(
+        "synth pipeline",
+        "route",
+        lambda o: o.fpga == "ecp5",
+        "needs --fpga ecp5; only that family has an open router here",
+    ),
+    Rule("synth pipeline", "device", lambda o: o.route, "needs --route"),
+    Rule("search", "max_dsps max_luts", lambda o: o.fpga, "needs --fpga"),
+    Rule("search", "minimize", lambda o: not o.fpga, "power needs a cell library, not --fpga"),
+    Rule(
+        "synth pipeline search",
+        "liberty dont_use netlist",
+        lambda o: not o.fpga,
+        "does not go with --fpga",
+    ),
+    Rule("synth", "clock_ns", lambda o: o.route or not o.fpga, "needs --route on an FPGA", False),
+    Rule("synth pipeline", "seed", lambda o: o.route, "needs --route", False),
+    Rule("power", "seed", lambda o: not o.samples, "is for --channels", False),
+    Rule("synth", "force", lambda o: o.netlist, "needs --netlist", False),
+    Rule("channels", "force", lambda o: o.output, "needs -o", False),
+    Rule(
+        "sim",
+        "output force",
+        lambda o: o.waves or o.window or o.open or not o.no_replay,
+        "is for waves, and none are asked for",
+        False,
+    ),
+    Rule("regress", "sim", lambda o: _runs(o, "sim", "core-sweep"), "is for other suites", False),
+    Rule(
+        "regress",
+        "seeds quick",
+        lambda o: _runs(o, "sim", "core-sweep", "operator-sweep"),
+        "is for other suites",
+        False,
+    ),
+)
+
+
+def idle_flags(
+    command: str, options: Namespace, given: Container[str]
+) -> Iterator[tuple[str, bool]]:
+    """A message for each flag in `given` that would have no effect, and whether it is refused."""
+    for rule in (rule for rule in RULES if command in rule.commands.split()):
+        for flag in (flag for flag in rule.flags.split() if flag in given):
+            if not rule.act(options):
+                yield f"--{flag.replace('_', '-')} {rule.cause}", rule.is_refused
