@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from varpoint import defaults
 from varpoint.cli.answer import Answer
@@ -11,7 +12,6 @@ from varpoint.generator.names import rival_name
 from varpoint.models.designs.design import Design
 from varpoint.tb.run.plan import Plan
 from varpoint.tb.run.standalone import standalone_files
-from varpoint.toolchain.cache import workspace
 from varpoint.toolchain.output import files_by_owner, outdated_files, write_folder
 from varpoint.toolchain.progress import logger
 
@@ -43,8 +43,9 @@ def generate(options: Namespace) -> Answer:
     design = load_design(options.design)
     if not options.testbench:
         return _deliver(options, design, None)
-    with workspace("vectors") as folder:
-        return _deliver(options, design, standalone_files(Plan(design, TESTBENCH_VECTORS), folder))
+    with TemporaryDirectory(prefix="varpoint-") as folder:
+        bench = standalone_files(Plan(design, TESTBENCH_VECTORS), Path(folder))
+        return _deliver(options, design, bench)
 
 
 def _deliver(options: Namespace, design: Design, bench: dict[str, str | Path] | None) -> Answer:

@@ -67,6 +67,7 @@ def command_lines() -> Iterator[str]:
     }
     yield from ("# Commands", "", NOTICE, "", f"{parser.epilog}")
     yield "Every command takes `--help`. With `--json`, progress still goes to stderr."
+    yield "A flag that would have no effect is refused; a harmless one only gets a warning."
     for name, own in rows.items():
         summary = str(commands[name].description)
         yield from ("", f"## {name}", "", f"{summary[0].upper()}{summary[1:]}.")

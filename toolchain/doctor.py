@@ -61,6 +61,7 @@ def examine() -> list[Finding]:
         ("cocotb-test", "sim", True, _package("cocotb-test")),
         ("libpython", "sim", True, libpython),
         ("model's C loop", "a faster model", False, _model_loop),
+        ("pyslang", "sim, prove", True, _package("pyslang")),
         ("Yosys", "prove, mutate, synth, power", False, yosys_version),
         ("Icarus", "sim --sim icarus", False, icarus_version),
         ("GTKWave", "viewing waves, FST traces", False, lambda: require("gtkwave", "gtkwave")),

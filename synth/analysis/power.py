@@ -86,10 +86,9 @@ def weigh(
         for kind in ("switching", "internal", "leakage")
     }
     for cells in netlist.cells:
-        charge = sum(
-            load * activity[nets]
-            for nets, load in zip(cells.inputs, cells.cell.inputs.values(), strict=True)
-        )
+        pins = zip(cells.inputs, cells.cell.inputs.values(), strict=True)
+        nothing = np.zeros((len(cells.places), activity.shape[1]))
+        charge = sum((load * activity[nets] for nets, load in pins), nothing)
         membership: Array = netlist.groups_of(cells) == np.arange(len(GROUPS))[:, None]
         power["switching"] += membership @ charge * (library.voltage**2 / 2 / clock_ns)
         power["internal"] += membership @ _internal_energy(cells, activity, slews, loads) / clock_ns

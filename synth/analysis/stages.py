@@ -35,8 +35,8 @@ class Stages(NamedTuple):
 
 
 def _stage_of_nets(netlist: Netlist) -> Ints:
-    edges, weights = [], []
-    for cells in netlist.cells:
+    edges, weights = [np.zeros((2, 0), int)], [np.zeros(0)]
+    for cells in (cells for cells in netlist.cells if cells.cell.inputs):
         is_flop = cells.cell.kind == "flop"
         sources = cells.inputs if cells.cell.kind in ("logic", "link") else cells.inputs[1:2]
         pairs = np.broadcast_arrays(sources[:, None], cells.outputs[None])
@@ -62,7 +62,7 @@ def by_stage(mapped: MappedDesign, latency: int) -> Stages:
     np.maximum.at(periods, stage, analyse(netlist).periods)
     copies = np.array([placed.copies for placed in netlist.placements])
     for cells in (cells for cells in netlist.cells if cells.cell.kind != "link"):
-        is_logic = cells.cell.kind == "logic"
+        is_logic = cells.cell.kind in ("logic", "tie")
         at = stage[cells.outputs[0] if is_logic else cells.inputs[1]]
         np.add.at(logic if is_logic else registers, at, cells.cell.area * copies[cells.places])
         for number, place in set(zip(at.tolist(), cells.places.tolist(), strict=True)):

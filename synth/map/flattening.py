@@ -35,13 +35,11 @@ class _Layout:
         nets = self.nets + np.arange(copies * size, dtype=np.int32).reshape(copies, size)
         nets[:, :2], self.nets = (0, 1), self.nets + nets.size
         for kind, ports in module.instances.items():
-            if (cell := self.design.library.cells.get(kind)) and cell.kind == "tie":
-                for pin, level in cell.outputs.items():
-                    tied = nets[:, ports.get(pin, [])].ravel()
-                    self.joins.append(np.stack([tied, np.full_like(tied, level)]))
-                continue
-            if cell:
+            if cell := self.design.library.cells.get(kind):
                 self._add(cell, nets[:, np.hstack([ports[pin] for pin in cell.pins])], number)
+                for pin, level in cell.outputs.items() if cell.kind == "tie" else ():
+                    tied = nets[:, ports[pin]].ravel()
+                    self.joins.append(np.stack([tied, np.full_like(tied, level)]))
                 continue
             child, count = self.design.modules[kind], module.counts[kind]
             group = self.design.groups[kind] or placement.group
