@@ -1,0 +1,12 @@
+b_vp_min_fxp2vp_y.sv
+b_vp_min_fxp2vp_w.sv
+b_vp_min_vp2fxp.sv
+b_vp_min_small.sv
+b_vp_min_w_prepare.sv
+b_vp_min_rms.sv
+b_vp_min_cm.sv
+b_vp_min_sp_cm.sv
+b_vp_min_adder_tree.sv
+b_vp_min_dotp.sv
+b_vp_min.sv
+b_vp_min_axis.sv

@@ -1,0 +1,15 @@
+banked_fxp2vp_y.sv
+banked_fxp2vp_w.sv
+banked_vp2fxp.sv
+banked_small.sv
+banked_rm.sv
+banked_vp_mul.sv
+banked_cm.sv
+banked_sp_cm.sv
+banked_adder_tree.sv
+banked_bank.sv
+banked_dotp.sv
+banked_gain_rm.sv
+banked_scaler.sv
+banked.sv
+banked_axis.sv
