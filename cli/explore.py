@@ -21,7 +21,7 @@ from varpoint.studies.report.page import clock_plot, overview_plot, report_page
 from varpoint.studies.report.report import Report
 from varpoint.studies.search.fpga_search import FpgaSearch
 from varpoint.studies.search.problems import LinkProblem, Problem
-from varpoint.studies.search.records import FAMILIES, SearchResult, standing
+from varpoint.studies.search.records import FAMILIES, SearchResult, as_saved, describe
 from varpoint.studies.search.sample_problem import SampleProblem
 from varpoint.studies.search.search import Search, best_of
 from varpoint.studies.search.search_plot import search_plot
@@ -105,21 +105,23 @@ def search(options: Namespace) -> Answer:
     header: tuple[str, ...] = ("family", "estimated_area", "predicted_db", "description", "domain")
     header += ("dsps",) * bool(options.fpga)
     best = {family: names[family] if family in designs else None for family in FAMILIES}
-    files = study_files("search", {**result, "best": best}, [header, *rows], search_plot(result))
+    files = study_files(
+        "search", as_saved(result) | {"best": best}, [header, *rows], search_plot(result)
+    )
     files |= {names[family]: design_text(design) for family, design in designs.items()}
     write_folder(options.output, files, "search", options.force)
 
     power_title = ["power (mW)"] if options.minimize == "power" else []
     summary = [
         (
-            f"{f['domain']}: {f['description']}" if problems[1:] else f["description"],
-            *(fixed(db, 3) for db in (f["predicted_db"], f["measured_db"], f["upper_db"])),
-            amount(f["estimated_area"]),
-            amount(f.get("area")),
-            *(amount(f.get("power_mw")) for _ in power_title),
-            *[f.get("dsps")] * bool(options.fpga),
-            f.get("latency"),
-            standing(f),
+            f"{f.design.domain}: " * bool(problems[1:]) + describe(f.design),
+            *(fixed(db, 3) for db in (f.predicted_db, f.measured_db, f.upper_db)),
+            amount(f.estimated_area),
+            amount(f.build.area if f.build else None),
+            *(amount(f.power_mw) for _ in power_title),
+            *[f.fpga and f.dsps] * bool(options.fpga),
+            f.build and f.build.latency,
+            f.standing,
         )
         for members in result["finalists"].values()
         for f in members
@@ -144,7 +146,7 @@ def search(options: Namespace) -> Answer:
         *([SHAPED_NOTE] if any(design.shapes_weights for design in designs.values()) else []),
         *(f"Wrote {path}" for path in [*paths.values(), options.output / "search.png"] if path),
     ]
-    return Answer({**result, "best": paths}, lines, bool(designs))
+    return Answer(as_saved(result) | {"best": paths}, lines, bool(designs))
 
 
 def report(options: Namespace) -> Answer:

@@ -2,15 +2,18 @@
 
 from argparse import Namespace
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, cast
 
 from varpoint.cli.answer import Answer, table
 from varpoint.cli.inputs import check_design_output, write_pipelined
 from varpoint.generator.design_file import load_design, load_matrix_design
 from varpoint.models.arith.dsp_plan import Family
-from varpoint.models.designs.datapath import Datapath
+from varpoint.models.designs.cmac import Cmac
 from varpoint.models.designs.design import Design
+from varpoint.models.designs.matrix import MatrixDesign
+from varpoint.models.designs.mvm import Mvm
 from varpoint.models.designs.size import size_of
+from varpoint.models.designs.variants import packed_for
 from varpoint.models.errors import InputError
 from varpoint.synth.fpga.cost_model import dsp_blocks
 from varpoint.synth.fpga.cutting import cut_for, cuts_by_speed
@@ -40,8 +43,9 @@ def counts_note(family: Family) -> str:
 
 
 def _packing_hint(name: str, design: Design, usage: Usage, family: Family) -> Iterator[str]:
-    if isinstance(design, Datapath) and design.packing != family and not design.recode_weights:
-        blocks = dsp_blocks(design.packed_for(family))
+    cm = design.plan.multipliers.cm if isinstance(design, Mvm | Cmac) else None
+    if cm and cm.packing != family and not cm.style.is_recoded:
+        blocks = dsp_blocks(packed_for(cast(MatrixDesign, design), family).plan)
         if blocks < usage["breakdown"]["rm"]["dsps"]:
             yield f'{name}: with packing = "{family}", its RMs would take {blocks:,} DSP blocks.'
 

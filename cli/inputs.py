@@ -54,7 +54,7 @@ def warn_of_idle(options: Namespace, flags: str, cause: str) -> None:
 
 
 def check_power_saving(options: Namespace, designs: Iterable[MatrixDesign]) -> None:
-    if not any(design.cspade for design in designs):
+    if not any(design.plan.mutes for design in designs):
         warn_of_idle(options, "power_saving", "needs a design with cspade = true")
 
 

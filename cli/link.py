@@ -18,7 +18,6 @@ from varpoint.cli.inputs import (
 from varpoint.datafiles.channel_files import save_channels, written_here
 from varpoint.generator.design_file import load_matrix_design
 from varpoint.models.errors import InputError
-from varpoint.models.link.uplink import beam_energy_shares, control_power
 from varpoint.studies.files import study_file_names, study_files
 from varpoint.studies.link import quantization
 from varpoint.studies.link.ber import BerResult, Contender
@@ -38,8 +37,6 @@ from varpoint.studies.workers import Workers, workers_at
 from varpoint.tb.run.limits import check_buildable
 from varpoint.toolchain.output import check_folder, replacing, write_folder
 
-DESCRIBED_ENTRIES = 1 << 21
-
 
 def channels(options: Namespace) -> Answer:
     source = channel_source(options).open(options.antennas, options.users, options.seed)
@@ -57,14 +54,13 @@ def channels(options: Namespace) -> Answer:
             )
         with replacing(path) as fresh:
             save_channels(source, drops, fresh)
-    h = source.take(0, min(drops, max(DESCRIBED_ENTRIES // (source.antennas * source.users), 1)))
-    shares, condition = beam_energy_shares(h), float(np.median(np.linalg.cond(control_power(h))))
+    described, shares, condition = quantization.describe_channels(source, drops)
     data = {
         "drops": drops,
         "antennas": source.antennas,
         "users": source.users,
         "beam_energy_shares": shares,
-        "described_drops": len(h),
+        "described_drops": described,
     }
     lines = [
         f"{source.label}: {drops} drops, {source.antennas} antennas, {source.users} users",
@@ -72,8 +68,8 @@ def channels(options: Namespace) -> Answer:
         f"{', '.join(f'{s:.2f}' for s in shares)}",
         f"Median condition number after power control: {condition:.2f}",
     ]
-    if len(h) < drops:
-        lines.append(f"These medians are of a sample: the first {len(h):,} drops.")
+    if described < drops:
+        lines.append(f"These medians are of a sample: the first {described:,} drops.")
     if path:
         lines.append(f"Wrote {path}")
     return Answer(data | {"condition_number": condition if np.isfinite(condition) else None}, lines)

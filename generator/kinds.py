@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from varpoint.generator.cores import arrays, operators
-from varpoint.generator.module import Module
+from varpoint.generator.cores import cmac, mvm, operators
+from varpoint.generator.module import Module, files_of
 from varpoint.models.designs.cmac import Cmac, FloatCmac
 from varpoint.models.designs.design import Design
 from varpoint.models.designs.mvm import Mvm
@@ -17,9 +17,9 @@ class Kind(NamedTuple):
 
 
 KINDS = {
-    "mvm": Kind(Mvm, arrays.mvm_modules),
-    "cmac": Kind(Cmac, arrays.cmac_modules),
-    "float_cmac": Kind(FloatCmac, arrays.float_cmac_modules),
+    "mvm": Kind(Mvm, lambda design: mvm.mvm_modules(design.plan)),
+    "cmac": Kind(Cmac, lambda design: cmac.cmac_modules(design.plan)),
+    "float_cmac": Kind(FloatCmac, lambda design: cmac.float_cmac_modules(design.plan)),
     "fxp2vp": Kind(Fxp2Vp, operators.fxp2vp_modules),
     "vp2fxp": Kind(Vp2Fxp, operators.vp2fxp_modules),
     "multiplier": Kind(Multiplier, operators.multiplier_modules),
@@ -37,5 +37,4 @@ def modules_of(design: Design) -> list[Module]:
 
 
 def rtl_of(design: Design) -> dict[str, str]:
-    """File name -> SystemVerilog, in compile order."""
-    return {module.file: module.text for module in modules_of(design)}
+    return files_of(modules_of(design))

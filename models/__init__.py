@@ -5,5 +5,16 @@ from varpoint.models.formats import FXP, VP
 from varpoint.models.formats.convert import fxp2vp, vp2fxp, vp_multiply
 from varpoint.models.formats.floats import FLP
 from varpoint.models.link.shaping import round_weights
+from varpoint.models.link.words import weight_words
 
-__all__ = ["FLP", "FXP", "VP", "InputError", "fxp2vp", "round_weights", "vp2fxp", "vp_multiply"]
+__all__ = [
+    "FLP",
+    "FXP",
+    "VP",
+    "InputError",
+    "fxp2vp",
+    "round_weights",
+    "vp2fxp",
+    "vp_multiply",
+    "weight_words",
+]

@@ -1,18 +1,19 @@
-"""The one table that tells the bench how to drive, watch, explain and prove each kind of design."""
+"""The tables that tell the bench how to drive, watch, explain and prove each kind of design."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
-
-import numpy as np
+from typing import Any, NamedTuple, cast
 
 from varpoint.generator.plan.operand_word import OperandWord, operand_words
-from varpoint.models.designs.cmac import Cmac, FloatCmac
 from varpoint.models.designs.design import Design
 from varpoint.models.designs.matrix import MatrixDesign
-from varpoint.models.designs.mvm import Mvm
 from varpoint.models.designs.operators import FloatUnit, Fxp2Vp, Multiplier, Operator, Vp2Fxp
+from varpoint.models.designs.plan import AnyPlan
+from varpoint.models.designs.stages.feed import ColumnFeed, RowFeed
+from varpoint.models.designs.stages.intake import AddressedRows, Columns, SharedPort
+from varpoint.models.designs.stages.multiplier import FixedMultipliers, FloatMultipliers
+from varpoint.models.designs.stages.stage import StageTable
 from varpoint.models.errors import InputError
 from varpoint.models.formats.integers import Ints
 from varpoint.models.formats.variable import VP
@@ -20,21 +21,12 @@ from varpoint.tb.check.coverage import ArrayCoverage, Coverage, OperatorCoverage
 from varpoint.tb.check.scoreboard import Mismatch
 from varpoint.tb.debug.diagnosis import Diagnosis, LaneModel, diagnose_core, diagnose_operator
 from varpoint.tb.debug.probes import datapath_values, float_values
-from varpoint.tb.debug.signal_map import CMAC_SIGNALS, MVM_SIGNALS, SignalMap
+from varpoint.tb.debug.signal_map import CMAC_SIGNALS, MVM_SIGNALS
 from varpoint.tb.debug.view import Signal, View
-from varpoint.tb.formal.goals import (
-    Goal,
-    Sources,
-    cmac_goals,
-    float_cmac_goals,
-    float_goals,
-    fxp2vp_goals,
-    multiplier_goals,
-    mvm_goals,
-    vp2fxp_goals,
-)
+from varpoint.tb.formal.core_goals import Goals, core_goals
+from varpoint.tb.formal.goals import float_goals, fxp2vp_goals, multiplier_goals, vp2fxp_goals
 from varpoint.tb.stimuli.aims import Aims, aims_of
-from varpoint.tb.stimuli.cores import core_stimuli
+from varpoint.tb.stimuli.cores import OrdersOf, core_stimuli
 from varpoint.tb.stimuli.corners import (
     Corners,
     converter_corners,
@@ -43,11 +35,9 @@ from varpoint.tb.stimuli.corners import (
     float_unit_corners,
 )
 from varpoint.tb.stimuli.operators import operator_stimuli
-from varpoint.tb.stimuli.orders import Orders, column_orders, row_orders
+from varpoint.tb.stimuli.orders import column_orders, row_orders
 from varpoint.tb.stimuli.traffic import Chunks, Traffic
 from varpoint.tb.stimuli.visibility import FixedSums, OutputsOf, RoundedSums
-
-Goals: TypeAlias = Callable[[Any, Sources | None], Iterator[Goal]]
 
 
 @dataclass(frozen=True)
@@ -89,28 +79,34 @@ class Arithmetic(NamedTuple):
         return aims_of(design, self.corners, self.outputs)
 
 
-def _core(
-    goals: Goals,
-    numbers: Arithmetic,
-    orders: Callable[[MatrixDesign, np.random.Generator], Orders],
-    signals: SignalMap,
-) -> BenchKind:
+NUMBERS = StageTable(
+    "NUMBERS",
+    {
+        FixedMultipliers: Arithmetic(datapath_corners, operand_words, datapath_values, FixedSums),
+        FloatMultipliers: Arithmetic(
+            float_array_corners, lambda _: None, float_values, RoundedSums
+        ),
+    },
+)
+ORDERS = StageTable[OrdersOf](
+    "ORDERS", {SharedPort: row_orders, AddressedRows: row_orders, Columns: column_orders}
+)
+SIGNALS = StageTable("SIGNALS", {RowFeed: MVM_SIGNALS, ColumnFeed: CMAC_SIGNALS})
+
+
+def _core(plan: AnyPlan) -> BenchKind:
+    numbers, signals = NUMBERS.of(plan.multipliers), SIGNALS.of(plan.feed)
+    orders = ORDERS.of(plan.intake)
     return BenchKind(
         lambda design, traffic: core_stimuli(design, traffic, numbers.aims(design), orders),
         lambda design: ArrayCoverage(design, numbers.aims(design), numbers.outputs),
-        lambda design, view: view.lanes(design, signals, numbers.words(design)),
+        lambda design, view: view.lanes(design, signals, numbers.words(plan)),
         partial(diagnose_core, signals, numbers.lane_model),
-        goals,
+        core_goals,
     )
 
 
-FIXED_SUMS = Arithmetic(datapath_corners, operand_words, datapath_values, FixedSums)
-FLOAT_SUMS = Arithmetic(float_array_corners, lambda _: None, float_values, RoundedSums)
-
 BENCH_KINDS: dict[type, BenchKind] = {
-    Mvm: _core(mvm_goals, FIXED_SUMS, row_orders, MVM_SIGNALS),
-    Cmac: _core(cmac_goals, FIXED_SUMS, column_orders, CMAC_SIGNALS),
-    FloatCmac: _core(float_cmac_goals, FLOAT_SUMS, column_orders, CMAC_SIGNALS),
     Fxp2Vp: _operator(fxp2vp_goals, converter_corners, lambda d: {"{}_o": d.output}),
     Vp2Fxp: _operator(vp2fxp_goals, vp_ports=lambda d: {"{}_i": d.input}),
     Multiplier: _operator(
@@ -122,7 +118,10 @@ BENCH_KINDS: dict[type, BenchKind] = {
 
 
 def bench_kind(design: Design) -> BenchKind:
-    """A kind with no entry of its own is tested as the class that it extends."""
+    """A core is tested stage by stage. An operator with no entry of its own is tested as the class
+    that it extends."""
+    if design.clocked:
+        return _core(cast(MatrixDesign, design).plan)
     for ancestor in type(design).__mro__:
         if ancestor in BENCH_KINDS:
             return BENCH_KINDS[ancestor]

@@ -152,3 +152,26 @@ def test_ci_reaches_every_make_target():
     }
     assert len(targets) > 10
     assert {target.replace("%", "fxp2vp") for target in targets} <= reached
+
+
+def templates_in(*folders):
+    return {path: path.read_text() for name in folders for path in (ROOT / name).rglob("*.j2")}
+
+
+def test_templates_change_nothing_and_patch_no_text():
+    forbidden = r"set _ |namespace\(|\.(append|update|extend|pop)\(|\| *replace|\"replace\""
+    for path, text in templates_in("rtl_templates", "generator", "tb").items():
+        assert not re.search(forbidden, text), path
+    for path, text in templates_in("rtl_templates").items():
+        assert not re.search(r"\.(cross|also|at|through|due)\(", text), path
+
+
+def test_only_the_plan_reads_the_keys_that_it_normalizes():
+    keys = "recode_weights|clamp_weights|partial_products|adder_levels|carry_save|fold|cspade"
+    reading = rf"\b(d|design|core)\.({keys}|muting|matrices|row_gain|truncated_bits)\b"
+    texts = templates_in("rtl_templates", "generator", "tb")
+    for module, path in SOURCES.items():
+        if module.startswith(("generator", "tb", "synth")):
+            texts[path] = path.read_text()
+    assert re.search(reading, SOURCES["studies.search.pricing"].read_text())
+    assert [path.name for path, text in texts.items() if re.search(reading, text)] == []

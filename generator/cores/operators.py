@@ -1,15 +1,17 @@
 """The modules of the combinational designs. Inside a core, a converter may hold registers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from varpoint.generator.module import Module, module
 from varpoint.generator.plan.bit_ranges import converter_entries
 from varpoint.generator.plan.registers import Registers
-from varpoint.models.arith.shifter import shifter_plan
+from varpoint.models.arith.shifter import Shifter, shifter_plan
 from varpoint.models.designs.operators import FloatUnit, Fxp2Vp, Multiplier, Vp2Fxp
 from varpoint.models.formats.convert import fxp2vp, vp2fxp
 from varpoint.models.formats.floats import FLP
 from varpoint.models.formats.integers import index_width
+from varpoint.models.formats.variable import VP
 
 
 def fxp2vp_modules(design: Fxp2Vp, registers: Registers | None = None) -> list[Module]:
@@ -17,19 +19,55 @@ def fxp2vp_modules(design: Fxp2Vp, registers: Registers | None = None) -> list[M
     raw = design.input.raw_range[0] // 3
     m, index = fxp2vp(raw, design.input, design.output, rounding=design.rounding)
     lowest_used = min(entry.lsb - entry.rounds for entry in entries)
+    checked = [entry for entry in entries if not entry.always_fits]
+    saturates, rounds = not entries[-1].always_fits, any(entry.rounds for entry in entries)
+    r, parts = registers or Registers(), [f"x{part}" for entry in design.entries for part in entry]
+    indices = {"idx": bits} if (bits := design.output.index_bits) else {}
+    crossing = dict.fromkeys(parts, design.input.width)
+    crossing |= {f"{x}_fits": len(checked) for x in parts if saturates}
+    fitted, selected = (
+        r.cross(r.pipeline.at("convert.fit"), crossing | indices),
+        r.pipeline.at("convert.select"),
+    )
     converter = module(
         "converters/fxp2vp",
         design.name,
         "converters",
         d=design,
-        r=registers or Registers(),
+        r=r,
         entries=entries,
-        checked=[entry for entry in entries if not entry.always_fits],
-        saturates=not entries[-1].always_fits,
+        checked=checked,
+        saturates=saturates,
+        rounds=rounds,
+        fitted=fitted,
+        ranges={x: r.cross(selected, {f"{x}_range": design.output.width + rounds}) for x in parts},
+        last_index=fitted.cross(selected, indices),
         unused_bits=min(max(lowest_used, 0), design.input.width - 1),
         example={"raw": raw, "m": m, "index": index},
     )
     return [converter]
+
+
+class ShiftLevel(NamedTuple):
+    """`select` shifts `source` by one of `choices`, into `width` bits."""
+
+    source: str
+    source_width: int
+    select: str
+    top_bit: int
+    choices: list[str]
+    width: int
+    held: Registers
+
+
+def _shift_levels(shifter: Shifter, source: VP, r: Registers) -> Iterator[ShiftLevel]:
+    select = {"amount": len(shifter.stages)} if shifter.amounts else {"idx_i": source.index_bits}
+    signal, earlier = "m_i", source.width
+    for n, (stage, width) in enumerate(shifter.widened(source.width)):
+        choices, (selector,) = [f"extended{n} <<< {by}" for by in stage.shifts], r.latest(select)
+        r = r.cross(r.pipeline.at(f"shift.level{n + 1}"), select | {f"shifted{n}": width})
+        yield ShiftLevel(signal, earlier, selector, stage.lsb + stage.bits - 1, choices, width, r)
+        signal, earlier = r[f"shifted{n}"], width
 
 
 def _has_idle_bit(shifts: Sequence[int]) -> bool:
@@ -41,16 +79,19 @@ def _has_idle_bit(shifts: Sequence[int]) -> bool:
 def vp2fxp_modules(design: Vp2Fxp, registers: Registers | None = None) -> list[Module]:
     source, target = design.input, design.output
     shifts, stages, amounts = shifter = shifter_plan(source, target)
+    r = registers or Registers()
+    levels = list(_shift_levels(shifter, source, r))
     m, index = source.raw_range[0] // 3, len(source.exponents) - 1
     converter = module(
         "converters/vp2fxp",
         design.name,
         "converters",
         d=design,
-        stages=stages,
-        r=registers or Registers(),
+        r=r,
+        levels=levels,
+        shifted=f"shifted{len(levels) - 1}" if levels else "m_i",
+        width=levels[-1].width if levels else source.width,
         amounts=[f"{len(stages)}'d{amount}" for amount in amounts],
-        span=shifter.span,
         lsb=-min(shifts),
         saturates=source.width + max(shifts) > target.width,
         unused_index=_has_idle_bit(shifts),

@@ -1,12 +1,13 @@
 """The AXI4-Stream wrapper: its streams, and where each port of the core sits in them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from varpoint.generator.kinds import rtl_of
-from varpoint.generator.module import Module, module
-from varpoint.generator.plan.registers import Clocking, Registers
+from varpoint.generator.kinds import modules_of
+from varpoint.generator.module import Module, core_module, files_of
+from varpoint.generator.plan.registers import Registers
+from varpoint.generator.plan.syntax import bits
 from varpoint.models.designs.bank_protocol import LOAD_MATRIX, LOAD_PORT, LOAD_ROW, MATRIX
 from varpoint.models.designs.design import Design
 from varpoint.models.designs.matrix import MatrixDesign
@@ -21,13 +22,14 @@ from varpoint.models.designs.streams import (
     VALID_IN,
     VALID_OUT,
     Port,
+    flag_port,
 )
 from varpoint.models.errors import InputError
 from varpoint.models.formats.integers import index_width
 
 # TLAST passes the core by. It is named as if the core had such ports.
-LAST_IN = Port("last_i", "input", 1, "the vector ends a packet")
-LAST_OUT = Port("last_o", "output", 1, "the result ends a packet")
+LAST_IN = flag_port("last_i", "input", "the vector ends a packet")
+LAST_OUT = flag_port("last_o", "output", "the result ends a packet")
 
 
 class Slot(NamedTuple):
@@ -69,6 +71,18 @@ class Channel(NamedTuple):
         beside = (port for ports in self.fields.values() for port in ports)
         return [*(slot.port for slot in self.slots), *beside]
 
+    @staticmethod
+    def _is_flag(ports: Sequence[Port]) -> bool:
+        first, *others = ports
+        return (
+            not others and first.bits == 1 and (first.carries == "flag" or first.name == SATURATED)
+        )
+
+    @property
+    def payload(self) -> list[Port]:
+        """The signals that must hold while a beat waits."""
+        return self.signals[2:]
+
     @property
     def signals(self) -> list[Port]:
         way: Literal["input", "output"] = "output" if self.strobe == VALID_OUT else "input"
@@ -79,12 +93,13 @@ class Channel(NamedTuple):
                 way,
                 sum(port.bits for port in ports),
                 "; below: ".join(port.description for port in reversed(ports)),
+                carries="flag" if self._is_flag(ports) else "word",
             )
             for field, ports in self.fields.items()
         )
         return [
-            Port(f"{self.name}_tvalid", way, 1, ""),
-            Port(f"{self.name}_tready", back, 1, ""),
+            flag_port(f"{self.name}_tvalid", way, ""),
+            flag_port(f"{self.name}_tready", back, ""),
             Port(f"{self.name}_tdata", way, self.width, ""),
             *beside,
         ]
@@ -131,7 +146,7 @@ class AxiLayout:
             sinks = [channel("s_axis", VALID_IN, data, pins, tuser=present("lw_i"), **packet)]
         packet = {"tid": present(TAG_OUT), "tlast": present(LAST_OUT.name)}
         flags = present(SATURATED, BAD_MATRIX)
-        source = channel("m_axis", VALID_OUT, design.sum_ports, [], tuser=flags, **packet)
+        source = channel("m_axis", VALID_OUT, design.plan.sum_ports, [], tuser=flags, **packet)
         return AxiLayout(design, sinks, source)
 
     @property
@@ -151,6 +166,24 @@ class AxiLayout:
         return {port.name: valid.name for port in carrying}
 
     @property
+    def flow_resets(self) -> dict[str, str]:
+        """The registers that settle whether a beat is taken, with their values in a reset."""
+        readies = {f"{sink.name}_tready": "1'b0" for sink in self.sinks}
+        busy = {"busy_q": "'0"} if self.design.protocol.turns > 1 else {}
+        return {"promised_q": "'0"} | readies | busy
+
+    @property
+    def wait_flags(self) -> list[str]:
+        return [f"{channel.name}_waits" for channel in self.channels]
+
+    @property
+    def check_declarations(self) -> Iterator[str]:
+        """For the assertions: whether each channel's beat waits, and that beat."""
+        for channel, flag in zip(self.channels, self.wait_flags, strict=True):
+            yield f"bit {flag}"
+            yield f"logic {bits(sum(port.bits for port in channel.payload))} {channel.name}_waiting"
+
+    @property
     def latency(self) -> int:
         return self.design.latency + 1
 
@@ -164,13 +197,13 @@ def wrapper_name(design: Design) -> str:
     return f"{design.name}_axis"
 
 
-def axi_module(layout: AxiLayout) -> Module:
-    design = layout.design
-    registers = Registers(clock=Clocking.of(design.protocol))
-    return module("bus/axis", wrapper_name(design), "other", d=design, axi=layout, r=registers)
+def wrapped_modules(design: Design) -> list[Module]:
+    """The core's and the wrapper, in compile order."""
+    layout = AxiLayout.of(design)
+    plan = layout.design.plan
+    wrapper = core_module(plan, "axis", "bus/axis", "other", axi=layout, r=Registers.of(plan))
+    return [*modules_of(design), wrapper]
 
 
 def wrapped_rtl(design: Design) -> dict[str, str]:
-    """The core's files and the wrapper's, in compile order."""
-    wrapper = axi_module(AxiLayout.of(design))
-    return rtl_of(design) | {wrapper.file: wrapper.text}
+    return files_of(wrapped_modules(design))

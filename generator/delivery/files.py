@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import NotRequired, TypedDict
 
 from varpoint import defaults
-from varpoint.generator.delivery.axi import AxiLayout, wrapped_rtl, wrapper_name
+from varpoint.generator.delivery.axi import AxiLayout, wrapped_modules, wrapper_name
 from varpoint.generator.delivery.constraints import constraints, vivado_constraints
 from varpoint.generator.delivery.timing_diagram import timing_diagram
 from varpoint.generator.delivery.worked_example import worked_example
 from varpoint.generator.design_file import design_text
-from varpoint.generator.kinds import kind_of, rtl_of
+from varpoint.generator.kinds import kind_of, modules_of
+from varpoint.generator.module import files_of
 from varpoint.generator.plan.syntax import verilog_templates
 from varpoint.models.designs.design import Design
 
@@ -69,14 +70,10 @@ def delivery_files(
 ) -> dict[str, str | Path]:
     """File name -> text. `testbench` holds the files of the plain SystemVerilog bench."""
     layout = AxiLayout.of(design) if axi else None
-    rtl = wrapped_rtl(design) if axi else rtl_of(design)
     given = {" --axi": axi, " --testbench": bool(testbench)}
     given[f" --clock-ns {clock_ns:g}"] = clock_ns != defaults.CLOCK_NS
     flags = "".join(flag for flag, is_given in given.items() if is_given)
-    rtl = {
-        name: text.replace("design.toml -o .", f"design.toml -o .{flags}")
-        for name, text in rtl.items()
-    }
+    rtl = files_of(wrapped_modules(design) if axi else modules_of(design), flags)
     context = {
         "d": design,
         "files": list(rtl),

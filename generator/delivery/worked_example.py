@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from varpoint.models.arith.entries import NO_MUTING
 from varpoint.models.arith.operand import Operand
-from varpoint.models.designs.datapath import Datapath
 from varpoint.models.designs.design import Design
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.streams import Port
@@ -59,32 +58,26 @@ def _operand_rows(
 
 
 def _core_example(design: MatrixDesign) -> Example:
-    w = _entries(design, design.w_format, W_SHARES, 1.0)
+    plan, w = design.plan, _entries(design, design.w_format, W_SHARES, 1.0)
     gain_format = design.protocol.gain_format
     gains = np.array([[max(gain_format.raw_range[1] * 3 // 8, 1)]]) if gain_format else None
     # As large a y as leaves the result unsaturated.
     for halvings in range(design.y_format.width):
         y = _entries(design, design.y_format, np.ldexp(Y_SHARES, -halvings), design.y_rms)
-        sums = design.multiply(np.tile(w, (1, design.users, 1, 1)), y[None, None], NO_MUTING)[
+        sums = plan.sum.sums(np.tile(w, (1, design.users, 1, 1)), y[None, None], NO_MUTING)[
             :, :, :1
         ]
-        results, saturated = design.finish(sums, gains)
+        results, saturated = plan.finish(sums, gains)
         if not saturated.any():
             break
-    operands = (
-        (design.w_operand, design.y_operand) if isinstance(design, Datapath) else (None, None)
-    )
-    inputs = dict(_operand_rows("W, row 0", design.w_format, w, operands[0]))
-    inputs |= _operand_rows("y", design.y_format, y, operands[1])
-    outputs = {}
-    if isinstance(design, Datapath) and (
-        gain_format or design.output_format != design.kept_sum_format
-    ):
-        outputs["The sum"] = _text(_values(design.kept_sum_format, sums[0, 0, 0]))
+    y_operand, w_operand = plan.encoder.operands or (None, None)
+    inputs = dict(_operand_rows("W, row 0", design.w_format, w, w_operand))
+    inputs |= _operand_rows("y", design.y_format, y, y_operand)
+    outputs = {"The sum": _text(_values(plan.sum.result, sums[0, 0, 0]))} if plan.outputs else {}
     if gain_format and gains is not None:
         outputs["The row's gain"] = f"{_text(_values(gain_format, gains[0]))}, raw {gains[0, 0]}"
     outputs["s[0], as a value"] = _text(_values(design.output_format, results[0, 0, 0]))
-    for port, raw in zip(design.sum_ports, results[0, 0, 0].tolist(), strict=True):
+    for port, raw in zip(plan.sum_ports, results[0, 0, 0].tolist(), strict=True):
         outputs[f"Lane 0 of `{port.name}`"] = _bits(port, raw)
     return Example(inputs, outputs)
 

@@ -1,7 +1,8 @@
 """The signals of a module of packed multipliers, step by step."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from varpoint.generator.plan.operand_word import OperandWord, StoredFactor
@@ -16,16 +17,25 @@ class Wire(NamedTuple):
     value: str
 
 
-def packed_operand(signals: Sequence[str], factors: Sequence[StoredFactor], spacing: int) -> str:
-    """Each lower field is extended by its sign, which the field above has made up for."""
-    *lower, (top, _) = zip(signals, factors, strict=True)
+class DspStep(NamedTuple):
+    """`unread` names the signals before it of which it leaves some bits unused."""
+
+    name: str
+    wires: list[Wire]
+    held: Registers
+    unread: list[str]
+
+
+def packed_operand(pattern: str, factors: Sequence[StoredFactor], spacing: int) -> str:
+    """`pattern` makes a signal's name of a factor's suffix. Each lower field is extended by its
+    sign, which the field above has made up for."""
+    *lower, (top, _) = ((pattern.format(factor.suffix), factor) for factor in factors)
     return concat([top, *(bit_range(name, f.width, spacing - 1, 0) for name, f in lower[::-1])])
 
 
 @dataclass(frozen=True)
 class DspLogic:
-    """Each step's wires read the names that `r` gives, so ask for them once the registers before
-    them are placed."""
+    """Each step's wires read the names that the registers before them, `r`, give."""
 
     plan: DspPlan
     y: OperandWord
@@ -61,9 +71,8 @@ class DspLogic:
                 sides, self.plan.operand_widths(product), strict=True
             ):
                 factors = word.dsp_factors(unit, fields)
-                ports = [f"{key}{factor.suffix}_i" for factor in factors]
                 yield Wire(
-                    f"{name}_{key}", width, packed_operand(ports, factors, self.plan.spacing)
+                    f"{name}_{key}", width, packed_operand(key + "{}_i", factors, self.plan.spacing)
                 )
 
     def products(self, r: Registers) -> Iterator[Wire]:
@@ -82,7 +91,7 @@ class DspLogic:
         for number, name in enumerate(sums):
             yield Wire(name, width, " + ".join(r.latest(terms[2 * number : 2 * number + 2])))
 
-    def packed_sums(self, r: Registers, level: int) -> Iterator[Wire]:
+    def packed_sums(self, level: int, r: Registers) -> Iterator[Wire]:
         for group in range(len(self.plan.groups)):
             for product in self.plan.form.products:
                 sums, terms = (self.packed_sum(product, group, n) for n in (level, level - 1))
@@ -126,7 +135,26 @@ class DspLogic:
         groups = (self._totals(r, group) for group in range(len(self.plan.groups)))
         return [name for totals in groups for product, name in totals.items() if unread[product]]
 
-    def unpacked_sums(self, r: Registers, level: int) -> Iterator[Wire]:
+    def unpacked_sums(self, level: int, r: Registers) -> Iterator[Wire]:
         for result in self.plan.results:
             sums, terms = (self.unpacked_sum(result, n) for n in (level, level - 1))
             yield from self._added(r, sums, terms, self.plan.result_width)
+
+    def steps(self, r: Registers) -> Iterator[DspStep]:
+        makers: dict[str, Callable[[Registers], Iterator[Wire]]] = {
+            "operands": lambda _: self.operands(),
+            "dsp": self.products,
+            **{
+                f"packed_sum{n + 1}": partial(self.packed_sums, n + 1)
+                for n in range(self.plan.packed_levels)
+            },
+            "unpack": self.unpacked,
+            **{
+                f"sum{n + 1}": partial(self.unpacked_sums, n + 1)
+                for n in range(self.plan.unpacked_levels)
+            },
+        }
+        for name, make in makers.items():
+            wires, unread = list(make(r)), self.partly_read(r) if name == "unpack" else []
+            r = r.cross(r.pipeline.at(f"multiply.{name}"), {w.name: w.width for w in wires})
+            yield DspStep(name, wires, r, unread)

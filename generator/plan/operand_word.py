@@ -3,7 +3,7 @@
 import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from varpoint.generator.plan.syntax import bit_range, concat, literal, zero_exte
 from varpoint.models.arith.dsp_plan import Combination, field_width
 from varpoint.models.arith.multiplier_plan import recoding_offset
 from varpoint.models.arith.operand import Operand
-from varpoint.models.designs.datapath import Datapath
+from varpoint.models.designs.plan import AnyPlan, FixedPlan
 from varpoint.models.formats.integers import Ints
 
 
@@ -207,12 +207,18 @@ class OperandWord:
         return values | {"_idx": int(indices[0])}
 
 
-def operand_words(design: Datapath) -> tuple[OperandWord, OperandWord]:
+def operand_words(plan: FixedPlan) -> tuple[OperandWord, OperandWord]:
     """The words of y and of W."""
-    y, w = design.y_operand, design.w_operand
-    cm = design.cm
+    (y, w), cm = plan.encoder.operands, plan.multipliers.cm
     products = cm.dsp.form.products if cm.dsp else ()
     y_operands, w_operands = tuple(p.y for p in products), tuple(p.w for p in products)
     return OperandWord(y, cm.suffixes, dsp_operands=y_operands), OperandWord(
-        w, cm.suffixes, design.three_multipliers, design.recode_weights, w_operands
+        w, cm.suffixes, cm.three_multipliers, cm.style.is_recoded, w_operands
     )
+
+
+def word_widths(plan: AnyPlan) -> tuple[int, ...]:
+    """Of y and of W. A word of floats is just their parts."""
+    if not plan.encoder.operands:
+        return (plan.parts * plan.multipliers.result.width,) * 2
+    return tuple(word.width for word in operand_words(cast(FixedPlan, plan)))

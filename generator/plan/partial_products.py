@@ -1,13 +1,11 @@
-"""A multiplier plan's rows and adders, as expressions over bit ranges."""
+"""A product's rows, as expressions over bit ranges."""
 
-import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from varpoint.generator.plan.registers import Registers
-from varpoint.generator.plan.syntax import bit_range, concat, literal
-from varpoint.models.arith.carry_save import Dot, Reduction, inverted_bits, row_word
-from varpoint.models.arith.multiplier_plan import MultiplierPlan, Product, Row
+from varpoint.generator.plan.syntax import bit_range, literal
+from varpoint.models.arith.carry_save import inverted_bits, row_word
+from varpoint.models.arith.multiplier_plan import Product, Row, RowStyle
 
 
 class Logic(NamedTuple):
@@ -35,7 +33,7 @@ def _tag(product: Product) -> str:
 
 
 def _doubles(product: Product, row: Row) -> bool:
-    multiples = None if product.style == "booth" else product.multiples(row)
+    multiples = None if product.style is RowStyle.BOOTH else product.multiples(row)
     return not multiples or 2 in map(abs, multiples.values())
 
 
@@ -131,10 +129,11 @@ def _array_row(product: Product, row: Row, of: Operands) -> dict[str, str]:
 
 
 ROW_LOGIC = {
-    "array": _array_row,
-    "booth": _booth_row,
-    "recoded": _recoded_row,
-    "clamped": _recoded_row,
+    RowStyle.PLAIN: _array_row,
+    RowStyle.ARRAY: _array_row,
+    RowStyle.BOOTH: _booth_row,
+    RowStyle.RECODED: _recoded_row,
+    RowStyle.CLAMPED: _recoded_row,
 }
 
 
@@ -158,16 +157,6 @@ def row_logic(product: Product, y: str, w: str, as_dots: bool = False) -> Iterat
         yield Logic([(name, row.width), *carry], values)
 
 
-def row_widths(plan: MultiplierPlan) -> dict[str, int]:
-    widths = {}
-    for product in plan.products:
-        for row in product.rows:
-            widths[row_word(product, row)] = row.width
-            if row.has_carry:
-                widths[row_word(product, row, "carry")] = 1
-    return widths
-
-
 def addends(product: Product, width: int) -> list[str]:
     """The rows of a recoded weight, sign-extended, and then their carries."""
     rows = [
@@ -182,35 +171,3 @@ def addends(product: Product, width: int) -> list[str]:
     carries = ", 1'b0, ".join(row_word(product, row, "carry") for row in reversed(whole))
     below = f", {whole[0].weight}'b0" if whole[0].weight else ""
     return [*rows, *rounding, f"{width}'({{{carries}{below}}})"]
-
-
-def gathered(dots: Sequence[Dot], widths: Mapping[str, int], registers: Registers) -> str:
-    """The word of these bits, lowest first, with neighbours joined into ranges."""
-
-    def run_of(placed: tuple[int, Dot]) -> tuple[str, int]:
-        place, dot = placed
-        return dot.word, dot.bit - place if dot.word else 0
-
-    pieces = []
-    for (word, _), members in itertools.groupby(enumerate(dots), run_of):
-        run = [dot.bit for _, dot in members]
-        pieces.append(
-            bit_range(registers[word], widths[word], run[-1], run[0])
-            if word
-            else f"{len(run)}'b{''.join(map(str, reversed(run)))}"
-        )
-    return concat(reversed(pieces))
-
-
-def word_widths(plan: MultiplierPlan, reduction: Reduction) -> dict[str, int]:
-    levels = itertools.chain.from_iterable(reduction.levels)
-    return row_widths(plan) | {word: n for level in levels for word, n in level.words.items()}
-
-
-def unused_dots(plan: MultiplierPlan, reduction: Reduction) -> list[Dot]:
-    """The bits of the rows that lie above the sum's top column."""
-    used = {dot for rows in reduction.results.values() for dot in (*rows.first, *rows.second)}
-    for level in itertools.chain.from_iterable(reduction.levels):
-        used.update(level.rest, *level.inputs)
-    dots = (Dot(word, bit) for word, width in row_widths(plan).items() for bit in range(width))
-    return [dot for dot in dots if dot not in used]

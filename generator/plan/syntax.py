@@ -1,10 +1,10 @@
 """The bits of SystemVerilog syntax that templates ask for."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 
-from varpoint.models.designs.matrix import MatrixDesign
+from varpoint.models.designs.plan import AnyPlan
 from varpoint.models.designs.streams import Port
 from varpoint.toolchain.rendering import Templates
 
@@ -22,17 +22,11 @@ def bits(width: int) -> str:
 
 
 def port_range(port: Port) -> str:
-    """Control ports are scalars. Data stay vectors at one bit, so that they can be indexed."""
-    is_data = (
-        port.bits > 1
-        or port.signed
-        or re.search("idx|threshold|tag_|matrix_i|row_i|saturated|_tid|_tdest|_w_tuser", port.name)
-    )
-    return f"{bits(port.bits)} " if is_data else ""
+    return "" if port.carries == "flag" else f"{bits(port.bits)} "
 
 
-def concat(pieces: Iterable[str]) -> str:
-    listed = list(pieces)
+def concat(pieces: Iterable[object]) -> str:
+    listed = list(map(str, pieces))
     return listed[0] if len(listed) == 1 else "{" + ", ".join(listed) + "}"
 
 
@@ -69,8 +63,14 @@ def clocks(count: int) -> str:
     return {0: "none", 1: "one clock"}.get(count, f"{spelled(count)} clocks")
 
 
-def with_parts(signal: str, design: MatrixDesign) -> list[str]:
-    return [signal + suffix for suffix in design.suffixes]
+def with_parts(signal: str, plan: AnyPlan, ending: str = "") -> list[str]:
+    return [signal + suffix + ending for suffix in plan.suffixes]
+
+
+def connections(pins: Mapping[str, object], indent: int | None = None) -> str:
+    """On one line, or on indented lines for `comma_list`."""
+    listed = [f".{pin}({signal})" for pin, signal in pins.items()]
+    return ", ".join(listed) if indent is None else "\n".join(" " * indent + c for c in listed)
 
 
 def comma_list(block: str) -> str:
@@ -92,4 +92,4 @@ def comma_list(block: str) -> str:
 @cache
 def verilog_templates(package: str) -> Templates:
     helpers = (bits, port_range, concat, literal, bit_range, zero_extended, with_parts)
-    return Templates(package, (*helpers, spelled, clocks, no_line), [comma_list])
+    return Templates(package, (*helpers, spelled, clocks, connections, no_line), [comma_list])

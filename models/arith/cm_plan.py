@@ -20,11 +20,11 @@ class CmPlan:
     w: VP
     style: RowStyle
     entries: tuple[tuple[str, ...], ...]
-    shared_exponent: bool
-    three_multipliers: bool
-    fused_products: bool
-    truncated: int
-    open_width: int | None
+    shared_exponent: bool = False
+    three_multipliers: bool = False
+    fused_products: bool = False
+    truncated: int = 0
+    open_width: int | None = None
     packing: Family | None = None
     # Entries that are muted one by one cannot share an operand.
     mutes_entries: bool = False
@@ -101,9 +101,13 @@ class CmPlan:
         return None if self.leaves_rows else self.multipliers[0].width
 
     @cached_property
+    def real_product(self) -> VP:
+        return self.y.times(self.w)
+
+    @cached_property
     def shifted(self) -> VP:
         """What a VP2FXP takes."""
-        product = self.y.times(self.w)
+        product = self.real_product
         if not self.shared_exponent:
             return product
         return VP(self.multiplication.width, [f - self.truncated for f in product.exponents])

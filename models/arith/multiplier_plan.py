@@ -2,15 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import Enum
 from functools import cached_property
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from varpoint.models.formats.integers import index_width
 
-# How a product falls into rows: one for each bit, for each Booth digit, or for each digit of a
-# weight that was recoded when it was loaded. A "clamped" one is recoded, and never reaches a top
-# digit of 2.
-RowStyle: TypeAlias = Literal["array", "booth", "recoded", "clamped"]
+
+class RowStyle(Enum):
+    """How a product falls into rows of partial products."""
+
+    # Written as `*`, for the synthesis tool to split. Where a cut needs its rows, it is an ARRAY.
+    PLAIN = "plain"
+    # A row for each bit.
+    ARRAY = "array"
+    # A row for each Booth digit.
+    BOOTH = "booth"
+    # A row for each digit of a weight that was recoded when it was loaded.
+    RECODED = "recoded"
+    # As RECODED, for a weight whose top digit never reaches 2.
+    CLAMPED = "clamped"
+
+    @property
+    def is_recoded(self) -> bool:
+        return self in (RowStyle.RECODED, RowStyle.CLAMPED)
+
 
 # The multiple of the other factor that each code of a recoded digit stands for. A lower digit is
 # stored plus one. The top digit is two's complement, and takes the carry of those additions.
@@ -75,12 +91,12 @@ class Product:
     @property
     def digits_from_y(self) -> bool:
         """Otherwise W is cut into digits, and each row is a multiple of y."""
-        return self.style in ("array", "booth") and self.y.width < self.w.width
+        return not self.style.is_recoded and self.y.width < self.w.width
 
     @cached_property
     def rows(self) -> list[Row]:
         scanned, other = (self.y, self.w) if self.digits_from_y else (self.w, self.y)
-        if self.style == "array":
+        if self.style in (RowStyle.PLAIN, RowStyle.ARRAY):
             sign = scanned.width - 1
             return [
                 Row(bit, bit, other.width, False, self.negated != (bit == sign))
@@ -91,7 +107,7 @@ class Product:
         for digit in digits:
             weight, dropped = (max(sign * (2 * digit - self.truncated), 0) for sign in (1, -1))
             rows.append(Row(digit, weight, other.width + 1 - dropped, True, dropped=dropped))
-        if self.style == "booth" and scanned.width % 2:
+        if self.style is RowStyle.BOOTH and scanned.width % 2:
             # The top digit has one bit of its own, so it never doubles.
             rows[-1] = rows[-1]._replace(width=other.width)
         return rows
@@ -100,7 +116,7 @@ class Product:
         """For a recoded digit, each code's multiple but zero; None where it is sign and size."""
         if row.digit < lower_digits(self.w.width):
             table = LOWER_DIGIT
-        elif self.style == "clamped":
+        elif self.style is RowStyle.CLAMPED:
             table = TOP_DIGIT_IF_CLAMPED
         elif self.w.width % 2:
             table = TOP_DIGIT_OF_ODD_WIDTH

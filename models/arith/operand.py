@@ -27,6 +27,11 @@ class Operand:
     clamp: int | None = None
 
     @property
+    def format(self) -> FXP | VP:
+        """At the multipliers, as a design file names it."""
+        return self.vp or self.port
+
+    @property
     def at_multiplier(self) -> VP:
         """Fixed point is VP with a list of one entry."""
         return self.vp or VP(self.port.width, [self.port.fraction])

@@ -23,13 +23,14 @@ from varpoint.models.designs.streams import (
     Stream,
     as_column,
     clocks_in,
+    flag_port,
     is_high,
     number_port,
     select,
 )
 from varpoint.models.formats.integers import Array, Bools, Ints, index_width
 
-LOAD_PORT = Port("load_i", "input", 1, "the w inputs carry a row")
+LOAD_PORT = flag_port("load_i", "input", "the w inputs carry a row")
 MATRIX, LOAD_MATRIX, LOAD_ROW = "matrix_i", "load_matrix_i", "load_row_i"
 
 

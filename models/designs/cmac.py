@@ -1,43 +1,46 @@
 """The CMAC arrays: one column of W and one entry of y each clock."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import cached_property
+from typing import Self, TypeAlias
 
-import numpy as np
-
-from varpoint.models.arith.entries import Thresholds
+from varpoint.models.designs import rules
 from varpoint.models.designs.column_protocol import ColumnProtocol
-from varpoint.models.designs.datapath import Datapath
+from varpoint.models.designs.datapath import (
+    DatapathKeys,
+    fixed_stages,
+    sum_fraction_at,
+)
 from varpoint.models.designs.matrix import Y_RMS, MatrixDesign
 from varpoint.models.designs.operators import FloatFields
-from varpoint.models.designs.pipeline import Step
-from varpoint.models.designs.protocol import Protocol
-from varpoint.models.designs.steps import INPUT, adder_steps, converter_steps, ending_in_product
+from varpoint.models.designs.plan import CorePlan, FixedPlan
+from varpoint.models.designs.stages.encoder import Encoder
+from varpoint.models.designs.stages.feed import ColumnFeed
+from varpoint.models.designs.stages.intake import Columns
+from varpoint.models.designs.stages.multiplier import FloatMultipliers
+from varpoint.models.designs.stages.sums import Accumulator, CarrySaveAccumulator, FloatAccumulator
 from varpoint.models.errors import InputError
-from varpoint.models.formats.base import NumberFormat
-from varpoint.models.formats.floats import FLP
-from varpoint.models.formats.integers import Array, Ints
 
-COLUMNS_AT_ONCE = 8
-
-
-OPERANDS = Step("operands", "brings y and W to the multipliers", "always")
-ACCUMULATE = Step("accumulate", "adds the product to the sum", "always")
+FloatPlan: TypeAlias = CorePlan[Encoder, FloatMultipliers, FloatAccumulator]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cmac(Datapath):
-    protocol_type: ClassVar[type[Protocol]] = ColumnProtocol
+class Cmac(DatapathKeys, MatrixDesign):
+    @cached_property
+    def plan(self) -> FixedPlan:
+        rules.check_datapath(self, self.antennas, self.complex)
+        rules.check_open_products(self, can_leave_open=False)
+        protocol = ColumnProtocol(self.antennas, self.users, self.suffixes, self.y, self.w)
+        feed = ColumnFeed("hold" if self.cspade else None)
+        encoder, multipliers, terms, kept = fixed_stages(self, protocol, feed)
+        form = CarrySaveAccumulator if self.carry_save else Accumulator
+        summary = f"{self.users} CMACs over {self.antennas} clocks, {encoder.summary}"
+        stages = (encoder, feed, multipliers, form(encoder, multipliers, terms, kept))
+        return CorePlan(self.name, summary, Columns(protocol), *stages).cut(self.cuts)
 
-    @property
-    def steps(self) -> list[Step]:
-        adder = adder_steps("sum", self.sum_format.width, "always") if self.carry_save else ()
-        lane = ending_in_product(self.cm_steps)
-        return [INPUT, *self.converter_steps, OPERANDS, *lane, ACCUMULATE, *adder]
-
-    @property
-    def summary(self) -> str:
-        return f"{self.users} CMACs over {self.antennas} clocks, {self.operands_text}"
+    def resized(self, antennas: int, users: int) -> Self:
+        fraction = sum_fraction_at(antennas, self.plan.sum, self.sum_fraction)
+        return self.changed(antennas=antennas, users=users, sum_fraction=fraction)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,74 +50,19 @@ class FloatCmac(FloatFields, MatrixDesign):
     # One exponent range serves y, W and the sums, so the uplink may scale y by 2^y_scale_log2.
     y_scale_log2: int = 0
 
-    protocol_type: ClassVar[type[Protocol]] = ColumnProtocol
-
-    def check(self) -> None:
-        _ = self.flp
+    @cached_property
+    def plan(self) -> FloatPlan:
+        flp = self.flp
         if not self.complex:
             raise InputError("complex = false: the float array is always complex")
         if abs(self.y_scale_log2) > 128:
             raise InputError(f"y_scale_log2 = {self.y_scale_log2}: must be from -128 to 128")
-
-    @property
-    def summary(self) -> str:
-        return f"{self.users} CMACs over {self.antennas} clocks, all in {self.flp}"
-
-    @property
-    def formats(self) -> dict[str, NumberFormat]:
-        return {"Every number": self.flp}
-
-    @property
-    def steps(self) -> list[Step]:
-        converter = converter_steps(chooses=False, rounds=False, prepares=False)
-        cm = [Step("multiply", "multiplies and rounds"), Step("combine", "adds the real products")]
-        return [INPUT, *converter, OPERANDS, *ending_in_product(cm), ACCUMULATE]
+        intake = Columns(ColumnProtocol(self.antennas, self.users, self.suffixes, flp, flp))
+        feed, multipliers = ColumnFeed("hold" if self.cspade else None), FloatMultipliers(flp)
+        summary = f"{self.users} CMACs over {self.antennas} clocks, all in {flp}"
+        stages = (intake, Encoder(flp), feed, multipliers, FloatAccumulator(multipliers))
+        return CorePlan(self.name, summary, *stages).cut(self.cuts)
 
     @property
     def y_rms(self) -> float:
         return Y_RMS * 2.0**self.y_scale_log2
-
-    @property
-    def y_format(self) -> FLP:
-        return self.flp
-
-    @property
-    def w_format(self) -> FLP:
-        return self.flp
-
-    @property
-    def product_format(self) -> FLP:
-        return self.flp
-
-    @property
-    def output_format(self) -> FLP:
-        return self.flp
-
-    def products(self, w: Array, y: Array) -> Array:
-        """The rounded complex products of values that broadcast, with the parts first."""
-        rounded = self.flp.round
-        real = rounded(y[0] * w[0]) - rounded(y[1] * w[1])
-        imaginary = rounded(y[0] * w[1]) + rounded(y[1] * w[0])
-        return rounded(np.stack([real, imaginary]))
-
-    def multiply(self, w: Array, y: Array, thresholds: Thresholds) -> Ints:
-        # Columns x parts x drops x users x vectors, so that the long axis runs innermost.
-        values: list[Array] = [
-            self.flp.decode(raw).transpose(2, 3, 0, 1).astype(self.flp.work_type, order="C")
-            for raw in (w, y)
-        ]
-        w_values, y_values = values
-        w_small, y_small = self.small(w, y, thresholds)
-        total: Array = np.zeros((2, len(w), self.users, y.shape[1]), self.flp.work_type)
-        for first in range(0, self.antennas, COLUMNS_AT_ONCE):
-            some = slice(first, first + COLUMNS_AT_ONCE)
-            products = self.products(
-                w_values[some, ..., None].swapaxes(0, 1), y_values[some, :, :, None].swapaxes(0, 1)
-            )
-            if y_small.any():
-                products *= ~np.moveaxis(
-                    w_small[:, :, None, some] & y_small[:, None, :, some], -1, 0
-                )
-            for product in products.swapaxes(0, 1):
-                total = self.flp.round(total + product)
-        return self.flp.encode(total.transpose(1, 3, 2, 0))

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import NamedTuple, Self, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -79,10 +79,6 @@ class Design(ABC):
     def rounding_rules(self) -> list[str]:
         """How it rounds and overflows, in sentences for a datasheet."""
         return []
-
-    def at_most(self, antennas: int, users: int) -> Self:
-        """The design, cut down to this size if it has one."""
-        return self
 
     @property
     def inputs(self) -> tuple[Port, ...]:

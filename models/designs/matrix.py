@@ -1,4 +1,4 @@
-"""What all matrix-vector designs share, whatever their numbers and their port protocol.
+"""What all matrix-vector designs share: their common keys, and their model.
 
 Raw arrays end in an axis of parts: (re, im), or one part for a real design. Weights are
 ... x users x antennas x parts, and inputs are ... x vectors x antennas x parts.
@@ -8,8 +8,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,21 +21,20 @@ from varpoint.models.arith.entries import (
     largest_threshold,
     raw_threshold,
 )
-from varpoint.models.arith.terms import Terms
 from varpoint.models.designs.design import Design, Reference
-from varpoint.models.designs.interface import core_ports, core_reference
-from varpoint.models.designs.pipeline import Cuts, Pipeline, Step
-from varpoint.models.designs.protocol import Follower, Products, Protocol, beat_thresholds
-from varpoint.models.designs.streams import VALID_IN, Port, Stream, clocks_in, number_port
+from varpoint.models.designs.pipeline import Cuts, Pipeline
+from varpoint.models.designs.plan import AnyPlan
+from varpoint.models.designs.protocol import Follower, Protocol, beat_thresholds
+from varpoint.models.designs.reference import core_reference
+from varpoint.models.designs.streams import VALID_IN, Port, Stream, clocks_in
 from varpoint.models.errors import InputError
-from varpoint.models.formats.base import WordFormat
+from varpoint.models.formats.base import NumberFormat, WordFormat
 from varpoint.models.formats.integers import (
     Array,
     Bools,
     Floats,
     Ints,
     checked_ints,
-    index_width,
     whole_number,
 )
 
@@ -56,81 +54,60 @@ class MatrixDesign(Design):
     weight_rounding: Literal["plain", "shaped"] | None = None
     cuts: Cuts | None = None
 
-    protocol_type: ClassVar[type[Protocol]]
-
     def __post_init__(self) -> None:
         whole_number(self.antennas, "antennas", 1, MAX_ANTENNAS)
         whole_number(self.users, "users", 1, MAX_USERS)
-        self.check()
+        cuts = self.plan.cuts
         if self.cuts is not None:
-            object.__setattr__(self, "cuts", self.pipeline.cuts)
-
-    def check(self) -> None:
-        """Refuse keys that break a rule."""
+            object.__setattr__(self, "cuts", cuts)
 
     @property
     @abstractmethod
+    def plan(self) -> AnyPlan:
+        """The keys, checked and compiled."""
+
+    @property
+    def summary(self) -> str:
+        return self.plan.summary
+
+    @property
+    def ports(self) -> tuple[Port, ...]:
+        return self.plan.ports
+
+    @property
+    def protocol(self) -> Protocol:
+        return self.plan.protocol
+
+    @property
+    def pipeline(self) -> Pipeline:
+        return self.plan.pipeline
+
+    @property
+    def latency(self) -> int:
+        return self.plan.latency
+
+    @property
+    def formats(self) -> dict[str, NumberFormat]:
+        return self.plan.formats
+
+    @property
+    def rounding_rules(self) -> list[str]:
+        return [rule for stage in self.plan.stages for rule in stage.rules]
+
+    @property
     def y_format(self) -> WordFormat:
         """That of y at the port."""
+        return self.protocol.y_format
 
     @property
-    @abstractmethod
     def w_format(self) -> WordFormat:
         """That of W at the port."""
+        return self.protocol.w_format
 
     @property
-    @abstractmethod
     def output_format(self) -> WordFormat:
         """That of the results."""
-
-    @property
-    def scales(self) -> bool:
-        """Whether a gain or a rounding follows the sums."""
-        return False
-
-    @property
-    @abstractmethod
-    def product_format(self) -> WordFormat:
-        """What enters the sum."""
-
-    @property
-    @abstractmethod
-    def steps(self) -> list[Step]: ...
-
-    @abstractmethod
-    def multiply(self, w: Array, y: Array, thresholds: Thresholds) -> Ints:
-        """The sums for drops x users x antennas x parts and drops x vectors x antennas x parts."""
-
-    def finish(self, sums: Ints, row_gains: Ints | None) -> tuple[Ints, Bools]:
-        """The results that `multiply`'s sums give under drops x users gains, and which saturate."""
-        return sums, np.zeros(sums.shape[:-1], bool)
-
-    @cached_property
-    def protocol(self) -> Protocol:
-        size = (self.antennas, self.users, self.suffixes)
-        return self.protocol_type(*size, self.y_format, self.w_format)
-
-    @cached_property
-    def pipeline(self) -> Pipeline:
-        return Pipeline.of(self.steps, self.cuts)
-
-    @property
-    def terms(self) -> Terms:
-        return Terms.whole(self.product_format.width)
-
-    @property
-    def structures(self) -> list[Self]:
-        """The ways to build this design that cuts can be chosen for, each with no cuts yet."""
-        return [replace(self, cuts=None)]
-
-    @property
-    def fast_structures(self) -> list[Self]:
-        """Those that can be the smallest where many registers are needed."""
-        return self.structures
-
-    @property
-    def beats_per_vector(self) -> int:
-        return self.protocol.beats_per_vector
+        return self.plan.result
 
     @property
     def y_rms(self) -> float:
@@ -140,54 +117,11 @@ class MatrixDesign(Design):
     @property
     def w_peak(self) -> float:
         """The value that the largest component of W is scaled to."""
-        return 1.0
+        return self.plan.encoder.w_peak
 
     @property
     def shapes_weights(self) -> bool:
         return self.weight_rounding == "shaped"
-
-    @property
-    def largest_exact_weight(self) -> float:
-        """As `w_peak`, for a W that reaches the multipliers unchanged."""
-        return self.w_peak
-
-    @property
-    def weight_grids(self) -> int:
-        return 1
-
-    def nearest_exact_weights(self, parts: Floats) -> Floats:
-        """The nearest values that reach the multipliers unchanged, on the grid that the first axis
-        numbers. The entries of a block must all be on one grid."""
-        return self.w_format.decode(self.w_format.encode(parts))
-
-    @property
-    def block_size(self) -> int:
-        """How many neighbouring antennas one CM takes."""
-        return 1
-
-    @property
-    def blocks(self) -> int:
-        return self.antennas // self.block_size
-
-    @property
-    def lanes(self) -> int:
-        """The products that are worked out at once."""
-        return self.antennas // self.beats_per_vector * self.users // self.protocol.turns
-
-    @property
-    def zeroes_muted(self) -> bool:
-        """A muted multiplier gets a weight of zero."""
-        return False
-
-    @property
-    def holds_muted(self) -> bool:
-        """A muted multiplier's registers hold."""
-        return self.cspade and not self.zeroes_muted
-
-    @property
-    def tree_levels(self) -> int:
-        """The bits that the sum of all CMs' products grows by."""
-        return index_width(self.blocks)
 
     @property
     def suffixes(self) -> tuple[str, ...]:
@@ -197,41 +131,19 @@ class MatrixDesign(Design):
     def parts(self) -> int:
         return len(self.suffixes)
 
-    @cached_property
-    def ports(self) -> tuple[Port, ...]:
-        return core_ports(self.protocol, self.cspade, (*self.sum_ports, *self.note_ports))
-
-    @property
-    def sum_ports(self) -> tuple[Port, ...]:
-        return tuple(
-            number_port(f"s{part}_o", "output", self.output_format, "result", self.users)
-            for part in self.suffixes
-        )
-
-    @property
-    def note_ports(self) -> tuple[Port, ...]:
-        """The outputs that go with each result."""
-        return ()
-
     def with_cuts(self, names: Iterable[str]) -> Self:
         """With the registers that it needs, and one after each of these steps that it has."""
         return replace(self, cuts=self.pipeline.cut_at(names).cuts)
 
     def changed(self, **keys: Any) -> Self:
         """With other keys, and with its cuts moved to the steps that it then has."""
-        return replace(self, cuts=None, **keys).cut_like(self)
-
-    def cut_like(self, other: "MatrixDesign") -> Self:
-        """With a related design's cuts, if that lists any."""
-        if other.cuts is None:
-            return self
-        return replace(self, cuts=self.pipeline.cut_like(other.pipeline).cuts)
+        uncut = replace(self, cuts=None, **keys)
+        if self.cuts is None:
+            return uncut
+        return replace(uncut, cuts=uncut.pipeline.cut_like(self.pipeline).cuts)
 
     def resized(self, antennas: int, users: int) -> Self:
         return self.changed(antennas=antennas, users=users)
-
-    def at_most(self, blocks: int, users: int) -> Self:
-        return self.resized(min(self.blocks, blocks) * self.block_size, min(self.users, users))
 
     def thresholds(
         self, y: float = defaults.Y_THRESHOLD, w: float = defaults.W_THRESHOLD
@@ -289,7 +201,7 @@ class MatrixDesign(Design):
     ) -> tuple[Ints, Bools]:
         drops, shape = self.as_drops(w, y, thresholds), (*np.shape(y)[:-2], self.users)
         gains = self.gains_by_drop(row_gains, np.shape(w)[:-2])
-        results, saturated = self.finish(self.multiply(*drops, thresholds), gains)
+        results, saturated = self.plan.finish(self.plan.sum.sums(*drops, thresholds), gains)
         return results.reshape(*shape, self.parts), saturated.reshape(shape)
 
     def predict(
@@ -357,9 +269,4 @@ class MatrixDesign(Design):
         return stream
 
     def reference(self, follower: Follower | None = None) -> Reference:
-        def work_out(products: Products) -> tuple[Ints, Bools]:
-            sums = self.multiply(products.w, products.y, products.thresholds)
-            return self.finish(sums, products.row_gains)
-
-        follow = follower or self.protocol.follower()
-        return core_reference(self.protocol, follow, work_out, self.note_ports)
+        return core_reference(self.plan, follower or self.protocol.follower())

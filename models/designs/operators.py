@@ -15,7 +15,7 @@ from varpoint.models.errors import InputError
 from varpoint.models.formats import FXP, VP
 from varpoint.models.formats.base import NumberFormat
 from varpoint.models.formats.convert import fxp2vp, fxp2vp_rule, vp2fxp, vp_multiply
-from varpoint.models.formats.floats import FLP
+from varpoint.models.formats.floats import FLOAT_RULE, FLP
 from varpoint.models.formats.integers import Ints, checked_ints, whole_number
 
 
@@ -26,7 +26,9 @@ def vp_ports(
     suffix = direction[0]
     meaning = f"significand of {vp}"
     significand = Port(f"{prefix}m_{suffix}", direction, vp.width, meaning, lanes, signed=True)
-    index = Port(f"{prefix}idx_{suffix}", direction, vp.index_bits, "exponent index")
+    index = Port(
+        f"{prefix}idx_{suffix}", direction, vp.index_bits, "exponent index", carries="index"
+    )
     return (significand, index) if vp.index_bits else (significand,)
 
 
@@ -192,10 +194,6 @@ class FloatFields:
     def flp(self) -> FLP:
         return FLP(self.exponent_bits, self.mantissa_bits, self.bias)
 
-    @property
-    def rounding_rules(self) -> list[str]:
-        return ["Each product and each sum rounds to nearest even, flushes to +0 and saturates."]
-
 
 @dataclass(frozen=True, kw_only=True)
 class FloatUnit(FloatFields, Operator):
@@ -207,6 +205,10 @@ class FloatUnit(FloatFields, Operator):
     @property
     def summary(self) -> str:
         return f"Adder and multiplier for {self.flp}"
+
+    @property
+    def rounding_rules(self) -> list[str]:
+        return [FLOAT_RULE]
 
     @property
     def ports(self) -> tuple[Port, ...]:

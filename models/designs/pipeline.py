@@ -1,6 +1,6 @@
 """A core's steps, the registers between them, and so the clock at which each signal is due."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -13,15 +13,22 @@ Cuts: TypeAlias = tuple[str, ...]
 
 
 class Step(NamedTuple):
-    """The steps of a block are called BLOCK.SOMETHING, and its last one BLOCK."""
+    """The steps of a block are called BLOCK.SOMETHING, and its last one BLOCK. One that
+    `halves_adder` adds the low bits, and the next step the others."""
 
     name: str
     work: str
     register: Register = "optional"
+    halves_adder: bool = False
 
     @property
     def block(self) -> str:
         return self.name.partition(".")[0]
+
+    @property
+    def sort(self) -> str:
+        """The name without the number of its level."""
+        return self.name.rstrip("0123456789")
 
 
 @dataclass(frozen=True)
@@ -32,13 +39,13 @@ class Pipeline:
     steps: tuple[Step, ...] = ()
     cuts: Cuts = ()
 
-    @staticmethod
-    def of(steps: Sequence[Step], cuts: Cuts | None) -> "Pipeline":
-        """Checks `cuts`, and puts them in order."""
-        uncut = Pipeline(tuple(steps))
-        if cuts is None:
-            return uncut.cut_at(step.name for step in steps if step.register == "usually")
-        offered = [step.name for step in uncut.cuttable]
+    @property
+    def usual_cuts(self) -> Cuts:
+        return tuple(step.name for step in self.steps if step.register == "usually")
+
+    def checked(self, cuts: Cuts) -> "Pipeline":
+        """With exactly the cuts that a user lists, put in order."""
+        offered = [step.name for step in self.cuttable]
         for cut in cuts:
             if cut not in offered:
                 raise InputError(
@@ -47,7 +54,7 @@ class Pipeline:
                 )
             if cuts.count(cut) > 1:
                 raise InputError(f"cuts: '{cut}' is listed twice, but a step takes one register")
-        pipeline = uncut.cut_at(cuts)
+        pipeline = self.cut_at(cuts)
         if missing := [cut for cut in pipeline.cuts if cut not in cuts]:
             raise InputError(f"cuts: '{missing[0]}' is missing; this design needs that register")
         return pipeline
@@ -64,12 +71,10 @@ class Pipeline:
 
     def cut_like(self, other: "Pipeline") -> "Pipeline":
         """With a related design's cuts. One whose step is gone moves to the last of its sort."""
-        last_of_sort = {step.name.rstrip("0123456789"): step.name for step in self.cuttable}
+        last_of_sort = {step.sort: step.name for step in self.cuttable}
         names = {step.name for step in self.steps}
-        return self.cut_at(
-            cut if cut in names else last_of_sort.get(cut.rstrip("0123456789"), cut)
-            for cut in other.cuts
-        )
+        cut = (step for step in other.steps if step.name in other.cuts)
+        return self.cut_at(s.name if s.name in names else last_of_sort.get(s.sort, "") for s in cut)
 
     @property
     def latency(self) -> int:

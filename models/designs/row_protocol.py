@@ -15,10 +15,10 @@ from varpoint.models.designs.protocol import (
     first_and_last,
 )
 from varpoint.models.designs.stored_rows import Beats, StoredRows
-from varpoint.models.designs.streams import GAIN, RESET, Port, Stream, as_column, is_high
+from varpoint.models.designs.streams import GAIN, RESET, Port, Stream, as_column, flag_port, is_high
 from varpoint.models.formats.integers import Ints
 
-LOAD_PORT = Port("lw_i", "input", 1, "load weights: the beat is a row of W, not y")
+LOAD_PORT = flag_port("lw_i", "input", "load weights: the beat is a row of W, not y")
 
 
 class RowProtocol(Protocol):

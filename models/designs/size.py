@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from varpoint.models.designs.datapath import Datapath
 from varpoint.models.designs.design import Design
 from varpoint.models.designs.matrix import MatrixDesign
 
@@ -25,10 +24,9 @@ def size_of(design: Design) -> Size:
     if not isinstance(design, MatrixDesign):
         return Size()
     y_bits, w_bits = design.y_format.width, design.w_format.width
-    if isinstance(design, Datapath):
-        y_bits, w_bits = (each.at_multiplier.width for each in (design.y_operand, design.w_operand))
-    protocol = design.protocol
-    units = design.users // protocol.turns
+    if operands := design.plan.encoder.operands:
+        y_bits, w_bits = (operand.format.width for operand in operands)
+    protocol, units = design.protocol, design.plan.units
     multipliers = units * protocol.lanes * design.parts**2
     weights = protocol.matrices * design.users * protocol.lanes * design.parts
     stored = weights * w_bits

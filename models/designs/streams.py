@@ -26,7 +26,8 @@ Stream: TypeAlias = dict[str, Ints]
 
 @dataclass(frozen=True)
 class Port:
-    """`lanes` fields of `width` bits each, with lane 0 in the low bits."""
+    """`lanes` fields of `width` bits each, with lane 0 in the low bits. One that `carries` a flag
+    is a scalar. Any other is a vector even at one bit, so that it can be indexed."""
 
     name: str
     direction: Literal["input", "output"]
@@ -35,6 +36,12 @@ class Port:
     lanes: int = 1
     signed: bool = False
     format: WordFormat | None = None
+    carries: Literal["word", "flag", "index"] = "word"
+
+    @property
+    def stem(self) -> str:
+        """The name without _i or _o."""
+        return self.name[:-2]
 
     @property
     def bits(self) -> int:
@@ -43,6 +50,10 @@ class Port:
     @property
     def raw_range(self) -> tuple[int, int]:
         return signed_range(self.width) if self.signed else (0, (1 << self.width) - 1)
+
+
+def flag_port(name: str, direction: Literal["input", "output"], description: str) -> Port:
+    return Port(name, direction, 1, description, carries="flag")
 
 
 def number_port(

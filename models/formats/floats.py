@@ -20,6 +20,7 @@ from varpoint.models.formats.integers import (
 # Up to here a float64 product is exact, and rounding a float64 sum again changes nothing.
 MAX_MANTISSA_BITS = 23
 FLOAT64_BIAS = 1023
+FLOAT_RULE = "Each product and each sum rounds to nearest even, flushes to +0 and saturates."
 
 
 @dataclass(frozen=True)

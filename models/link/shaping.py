@@ -63,19 +63,20 @@ def _factor(covariance: Array, block: int) -> tuple[Ints, Array]:
 def _nearest_plane(design: MatrixDesign, rows: Array, factor: Array) -> Array:
     """Each block is rounded to each grid, and takes the one that errs least."""
     sizes = np.diagonal(factor, axis1=-2, axis2=-1).real
-    pulls, size = factor / sizes[:, None], design.block_size
+    encoder = design.plan.encoder
+    pulls, size = factor / sizes[:, None], encoder.block
     rounded, errors = np.empty_like(rows), np.zeros_like(rows)
     for first in range(0, rows.shape[-1], size):
         block = slice(first, first + size)
         aims = rows[..., block] + errors[..., :first] @ pulls[:, :first, block]
         aims = [
-            np.broadcast_to(aim, (design.weight_grids, *aim.shape))
+            np.broadcast_to(aim, (encoder.weight_grids, *aim.shape))
             for aim in aims.transpose(2, 0, 1)
         ]
         tries, costs = [], np.zeros(aims[0].shape)
         for place, column in enumerate(range(first, block.stop)):
             tries.append(
-                from_parts(design.nearest_exact_weights(to_parts(aims[place], design.parts)))
+                from_parts(encoder.nearest_exact_weights(to_parts(aims[place], design.parts)))
             )
             miss, error = aims[place] - tries[-1], rows[..., column] - tries[-1]
             costs += (miss.real**2 + miss.imag**2) * sizes[:, column, None] ** 2
@@ -104,12 +105,13 @@ def _best_rows(
 
 def _shaped(design: MatrixDesign, w: Array, covariance: Array, gains: Floats) -> Weights:
     """`gains` is matrices x choices x rows, and each row takes the choice that errs least."""
-    common = _factor(covariance, design.block_size) if len(covariance) == 1 else None
+    block = design.plan.encoder.block
+    common = _factor(covariance, block) if len(covariance) == 1 else None
     entries = gains[0].size * w.shape[2] + (0 if common else covariance[0].size)
     step = max(ENTRIES_AT_ONCE // entries, 1)
     pieces = []
     for some in (slice(first, first + step) for first in range(0, len(w), step)):
-        order, factor = common or _factor(covariance[some], design.block_size)
+        order, factor = common or _factor(covariance[some], block)
         pieces.append(_best_rows(design, w[some], order, factor, gains[some]))
     return Weights(*(np.concatenate(arrays) for arrays in zip(*pieces, strict=True)))
 
@@ -118,7 +120,7 @@ def prepared(design: MatrixDesign, w: Array, covariance: Array | None, scaling: 
     """For matrices x rows x columns. With y's covariance, for each matrix or one for all, W is
     rounded as a whole; without, entry by entry."""
     parts, ones = to_parts(w, design.parts), np.ones(w.shape[:2])
-    peak = design.w_peak if covariance is None else design.largest_exact_weight
+    peak = design.w_peak if covariance is None else design.plan.encoder.largest_exact_weight
     gains = (
         ones
         if scaling is None
@@ -174,6 +176,13 @@ def checked_weights(
     if w.size:
         raw, gains = prepared(design, w.reshape(-1, *size), flat, scaling)
     return Weights(raw.reshape(*w.shape, design.parts), gains.reshape(w.shape[:-1]))
+
+
+def saturated_weights(design: MatrixDesign, w: Array) -> int:
+    """How many parts of an unscaled W lie outside the port's range."""
+    low, high = design.w_format.decode(np.array(design.w_format.extremes))
+    parts = to_parts(w, design.parts)
+    return int(np.sum((parts < low) | (parts > high)))
 
 
 def round_weights(design: Design, w: ArrayLike, covariance: ArrayLike) -> Weights:

@@ -10,7 +10,6 @@ import numpy as np
 from varpoint import defaults
 from varpoint.models.arith.entries import NO_MUTING, Thresholds, to_parts
 from varpoint.models.designs.matrix import MatrixDesign
-from varpoint.models.designs.streams import SATURATED
 from varpoint.models.errors import InputError
 from varpoint.models.formats.integers import Array, Floats, Ints
 from varpoint.models.link.channels import Channels
@@ -160,7 +159,7 @@ def _count(
 
 
 def _can_saturate(design: MatrixDesign) -> bool:
-    return any(port.name == SATURATED for port in design.note_ports)
+    return design.plan.saturates
 
 
 def _curves(

@@ -9,7 +9,8 @@ import numpy as np
 from varpoint import defaults
 from varpoint.models.arith.entries import from_parts, to_parts
 from varpoint.models.formats.integers import Array, Floats
-from varpoint.models.link.uplink import Reception
+from varpoint.models.link.channels import Channels
+from varpoint.models.link.uplink import Reception, beam_energy_shares, control_power
 from varpoint.studies.link.blocks import Block, Link
 from varpoint.studies.workers import LOCAL, Workers
 
@@ -17,6 +18,7 @@ DOMAINS = ("antenna", "beamspace")
 SIGNALS = ("y", "W")
 DB_PER_BIT = 20 * np.log10(2)
 DENSITY_BINS = 201
+DESCRIBED_ENTRIES = 1 << 21
 
 
 class SampleSettings(TypedDict):
@@ -151,3 +153,10 @@ def densities(
         )
     centres = (2 * np.arange(DENSITY_BINS) + 1) / DENSITY_BINS - 1
     return {**_settings(link, snr_db), "values": centres.tolist(), "signals": signals}
+
+
+def describe_channels(source: Channels, drops: int) -> tuple[int, list[float], float]:
+    """Of the first drops: their number, and the medians of the energy in a user's strongest beams
+    and of the condition number after power control."""
+    h = source.take(0, min(drops, max(DESCRIBED_ENTRIES // (source.antennas * source.users), 1)))
+    return len(h), beam_energy_shares(h), float(np.median(np.linalg.cond(control_power(h))))

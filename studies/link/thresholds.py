@@ -33,7 +33,7 @@ def threshold_sweep(
     target: float = defaults.TARGET_BER,
     workers: Workers = LOCAL,
 ) -> ThresholdsResult:
-    if not design.cspade:
+    if not design.plan.mutes:
         raise InputError(f"{design.name} has cspade = false, so it has no thresholds to sweep")
     pairs = list(dict.fromkeys([(0.0, 0.0), *itertools.product(y_thresholds, w_thresholds)]))
     contenders = {

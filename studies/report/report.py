@@ -117,7 +117,7 @@ class Report:
             link.channels, QUICK_DROPS if self.quick else defaults.NMSE_SAMPLES, 1, self.seed
         )
         designs = {name: self.designs[name] for name in EQUALIZERS}
-        saving = {name: Contender(d, d.thresholds()) for name, d in designs.items() if d.cspade}
+        saving = {name: Contender(d, d.thresholds()) for name, d in designs.items() if d.plan.mutes}
         target = 1e-2 if self.quick else defaults.TARGET_BER
         results: LinkResults = {
             "nmse": nmse(single, defaults.NMSE_BITS),

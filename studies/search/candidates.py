@@ -127,11 +127,13 @@ class _Builder:
 
     def typical(self, design: Mvm, share: float) -> Candidate:
         """With the truncation and the cut that such operands mostly get, for a first ranking."""
-        exact = design.exact_product_format
-        dropped = exact.width - design.real_product.width // 2 - TYPICAL_EXTRA_BITS
+        exact = design.plan.multipliers.exact
+        dropped = (
+            exact.width - design.plan.multipliers.cm.real_product.width // 2 - TYPICAL_EXTRA_BITS
+        )
         dropped = max(min(dropped, exact.width - 2), 0)
         cut = replace(design, product_fraction=exact.fraction - dropped)
-        truncated = min(max(design.cm.w.width - TYPICAL_WHOLE_BITS, 0), dropped)
+        truncated = min(max(design.plan.multipliers.cm.w.width - TYPICAL_WHOLE_BITS, 0), dropped)
         best = self._built_best(cut, truncated, share) or self._built_best(cut, 0, share)
         assert best
         return best
@@ -143,14 +145,17 @@ class _Builder:
 
         def products_of(core: Mvm) -> list[Ints]:
             """For each data set: parts x dot products x blocks."""
-            model, word = core.arithmetic, np.int32 if core.sum_format.width <= 31 else np.int64
+            model, word = (
+                core.plan.sum.arithmetic,
+                np.int32 if core.plan.sum.exact.width <= 31 else np.int64,
+            )
             return [
                 np.array(model.exact(model.w_terms(raw_w, word), model.y_terms(raw_y, word)))
                 for raw_w, raw_y in operands
             ]
 
         exact_sums = [products.sum(axis=-1) for products in products_of(design)]
-        unit = design.exact_product_format.step / (w.shaped_gain or 1.0)
+        unit = design.plan.multipliers.exact.step / (w.shaped_gain or 1.0)
 
         def added(products: list[Ints], truncated: int, dropped: int) -> Floats:
             sums = (
@@ -166,7 +171,7 @@ class _Builder:
             products = products_of(finest.design)
             if (least := shares + added(products, truncated, 0)).max() > SHARES[1]:
                 return
-            exact = finest.design.exact_product_format
+            exact = finest.design.plan.multipliers.exact
             for dropped in range(exact.fraction - least_fraction(exact), 0, -1):
                 total = shares + added(products, truncated, dropped)
                 if total.max() <= SHARES[1]:

@@ -1,13 +1,12 @@
 """Chooses finalists among the ranked candidates, and confirms them on held-out data."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import cast
 
 from varpoint.generator.design_file import design_text, parse_design
-from varpoint.models.designs.datapath import CM_OPTIONS
 from varpoint.models.designs.mvm import Mvm
 from varpoint.studies.search.candidates import NEAR_BEST, Candidate, front, ranked_candidates
 from varpoint.studies.search.pricing import Pricing
@@ -15,6 +14,7 @@ from varpoint.studies.search.problems import Problem
 from varpoint.studies.search.records import (
     Finalist,
     Objective,
+    describe,
 )
 from varpoint.studies.workers import Workers
 from varpoint.toolchain.cache import cached_json, source_digest
@@ -27,28 +27,9 @@ WORTH_GOING_BACK = 0.99
 NEXT_SHARE = 0.9
 
 
-def describe(design: Mvm) -> str:
-    options = [key for key in ("shared_exponent", *CM_OPTIONS) if getattr(design, key)]
-    if design.rounding == "nearest":
-        options.append("nearest")
-    if design.shapes_weights:
-        options.append("shaped")
-    if design.clamp_weights:
-        options.append("clamped")
-    options += [f"{key} {n}" for key in ("block", "truncated_bits") if (n := getattr(design, key))]
-    options += ["packed"] * bool(design.packing)
-    formats = f"{design.y_vp or design.y} x {design.w_vp or design.w} -> {design.product_format}"
-    return ", ".join([formats, *options])
-
-
 @lru_cache(maxsize=4096)
 def mvm_of(text: str) -> Mvm:
     return cast(Mvm, parse_design(text))
-
-
-def _worst(values: Iterable[float | None]) -> float | None:
-    listed = list(values)
-    return None if None in listed else max(value or 0.0 for value in listed)
 
 
 @dataclass
@@ -81,7 +62,6 @@ class Shortlist:
         }
 
     def _confirm(self, candidate: Candidate) -> Finalist:
-        """The budget is met only if the top of each 95% interval is within it."""
         design = candidate.design
         say(f"Confirming {describe(design)}")
         figures = cached_json(
@@ -89,25 +69,17 @@ class Shortlist:
             self._key(replace(design, packing=None), self.problem.budget),
             lambda: self.problem.measure(design, self.workers),
         )
-        upper = _worst(figure["upper_db"] for figure in figures)
-        return {
-            "design": design_text(design),
-            "description": describe(design),
-            "domain": design.domain,
-            "estimated_area": candidate.area,
-            "predicted_db": self.problem.in_db(candidate.share),
-            "measured_db": _worst(figure["value_db"] for figure in figures),
-            "upper_db": upper,
-            "held_out": figures,
-            "meets_budget": upper is not None and upper <= self.problem.budget,
-        }
+        predicted = self.problem.in_db(candidate.share)
+        return Finalist(design, candidate.area, predicted, figures, self.problem.budget)
 
     def _rivals(self, winner: Candidate, others: Sequence[Candidate]) -> list[Candidate]:
         """For area, the next design with other operands. Power follows area only roughly, so there
         it is the smallest of each other size of block."""
-        operands = (winner.design.y_operand, winner.design.w_operand)
+        operands = (winner.design.plan.encoder.y, winner.design.plan.encoder.w)
         if self.objective == "area":
-            rivals = (c for c in others if (c.design.y_operand, c.design.w_operand) != operands)
+            rivals = (
+                c for c in others if (c.design.plan.encoder.y, c.design.plan.encoder.w) != operands
+            )
             return [c for c in itertools.islice(rivals, 1) if c.area < NEAR_BEST * winner.area]
         smallest = {c.design.block: c for c in reversed(others)}
         return [c for block, c in smallest.items() if block != winner.design.block]
@@ -116,7 +88,7 @@ class Shortlist:
         self, winner: Candidate, finalist: Finalist, rest: list[Candidate]
     ) -> list[Candidate]:
         """Smaller designs that should pass if their predictions are as far off as the winner's."""
-        measured = self.problem.share_of(finalist["upper_db"] or 0.0)
+        measured = self.problem.share_of(finalist.upper_db or 0.0)
         limit = min(winner.share / measured, 1.0) if measured > 0 else 1.0
         return [c for c in rest if c.area < WORTH_GOING_BACK * winner.area and c.share <= limit]
 
@@ -127,10 +99,10 @@ class Shortlist:
             if candidate.share > limit or len(tried) == MOST_TRIES:
                 continue
             tried[candidate] = finalist = self._confirm(candidate)
-            if finalist["meets_budget"]:
+            if finalist.meets_budget:
                 break
             # The further it missed, the further the next try goes.
-            upper = finalist["upper_db"]
+            upper = finalist.upper_db
             missed_by = 2.0 if upper is None else self.problem.share_of(upper)
             limit = candidate.share * min(NEXT_SHARE, max(missed_by**-0.5, 0.5))
         else:
@@ -138,7 +110,7 @@ class Shortlist:
         winner, untried = candidate, [c for c in front(candidates) if c not in tried]
         for skipped in self._skipped(winner, finalist, untried)[:MOST_RETRIES]:
             tried[skipped] = self._confirm(skipped)
-            if tried[skipped]["meets_budget"]:
+            if tried[skipped].meets_budget:
                 winner = skipped
                 break
         hopeful = [c for c in candidates if c.share <= max(limit, winner.share) and c not in tried]
@@ -151,6 +123,6 @@ class Shortlist:
 
         tried = of_tier(may_clip=True)
         # The other half may hold a peak that the choosing half never reached.
-        if self.problem.peaks and not (tried and tried[0]["meets_budget"]):
+        if self.problem.peaks and not (tried and tried[0].meets_budget):
             tried += [finalist for finalist in of_tier(may_clip=False) if finalist not in tried]
         return tried

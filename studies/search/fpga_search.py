@@ -4,13 +4,19 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from varpoint.generator.design_file import design_text
 from varpoint.models.arith.dsp_plan import Family
 from varpoint.models.designs.mvm import Mvm
-from varpoint.studies.search.finalists import Shortlist, mvm_of
+from varpoint.studies.search.finalists import Shortlist
 from varpoint.studies.search.pricing import FpgaPricing
 from varpoint.studies.search.problems import Problem
-from varpoint.studies.search.records import FAMILIES, Finalist, FrontPoint, SearchResult, standing
+from varpoint.studies.search.records import (
+    FAMILIES,
+    Build,
+    Finalist,
+    FpgaUse,
+    FrontPoint,
+    SearchResult,
+)
 from varpoint.studies.search.search import front_points, simulated_best
 from varpoint.studies.search.verdict import why_none
 from varpoint.studies.workers import Workers
@@ -27,11 +33,11 @@ BY_BLOCK_NOTE = (
 
 
 def _cost(finalist: Finalist) -> tuple[int, float]:
-    return finalist["dsps"], finalist["area"]
+    return finalist.dsps, finalist.area
 
 
 def _takes(finalist: Finalist) -> str:
-    return f"{finalist['dsps']:,} DSP blocks and {finalist['area']:,.0f} LUTs"
+    return f"{finalist.dsps:,} DSP blocks and {finalist.area:,.0f} LUTs"
 
 
 @dataclass
@@ -67,25 +73,14 @@ class FpgaSearch:
         return self.family == "ecp5" and shape["antennas"] * shape["users"] > MOST_FLAT_PRODUCTS
 
     def _synthesize(self, finalist: Finalist) -> None:
-        cut = cut_for(mvm_of(finalist["design"]), self.family, self.clock_ns)
+        cut = cut_for(finalist.design, self.family, self.clock_ns)
         usage = (usage_by_block if self.counts_by_block else usage_of)(cut.design, self.family)
-        luts = all_luts(usage)
-        finalist |= {
-            "design": design_text(cut.design),
-            "area": luts,
-            "luts": usage["luts"],
-            "memory_luts": usage["memory_luts"],
-            "flip_flops": usage["flip_flops"],
-            "dsps": usage["dsps"],
-            "brams": usage["brams"],
-            "within_limits": usage["dsps"] <= self.most_dsps and luts <= self.most_luts,
-            "latency": usage["latency"],
-            "critical_path_ns": cut.period_ns,
-            "fastest_clock_ns": cut.period_ns,
-            "limiting_path": cut.slowest_stage,
-            "meets_clock": cut.period_ns <= self.clock_ns,
-            "cost_model_error": finalist["estimated_area"] / max(luts, 1) - 1,
-        }
+        luts, period = all_luts(usage), cut.period_ns
+        fits = usage["dsps"] <= self.most_dsps and luts <= self.most_luts
+        counts = (usage["luts"], usage["memory_luts"], usage["flip_flops"], usage["dsps"])
+        finalist.design, finalist.fpga = cut.design, FpgaUse(*counts, usage["brams"], fits)
+        timing = (period, period, cut.slowest_stage, period <= self.clock_ns)
+        finalist.build = Build(luts, usage["latency"], *timing)
 
     def _tried(self, family: str) -> dict[int, list[Finalist]]:
         """By their DSP blocks, up to the first that passes with any. A core with none takes many
@@ -93,14 +88,14 @@ class FpgaSearch:
         tried: dict[int, list[Finalist]] = {}
         for tier in self._tiers(family):
             tried[tier] = [f for each in self._shortlists for f in each.finalists(family, tier)]
-            list(in_parallel(self._synthesize, [f for f in tried[tier] if f["meets_budget"]]))
-            if tier and any(standing(finalist) == "ok" for finalist in tried[tier]):
+            list(in_parallel(self._synthesize, [f for f in tried[tier] if f.meets_budget]))
+            if tier and any(finalist.standing == "ok" for finalist in tried[tier]):
                 break
         return tried
 
     def _why_none(self, family: str, finalists: Sequence[Finalist]) -> str:
-        if over := [finalist for finalist in finalists if standing(finalist) == "over a limit"]:
-            ends = (min(over, key=_cost), min(over, key=lambda finalist: finalist["area"]))
+        if over := [finalist for finalist in finalists if finalist.standing == "over a limit"]:
+            ends = (min(over, key=_cost), min(over, key=lambda finalist: finalist.area))
             sizes = ", or ".join(dict.fromkeys(map(_takes, ends)))
             return f"In {FAMILIES[family]}, a core that is accurate enough takes {sizes}."
         return why_none(family, finalists, self.clock_ns, self.problems[0].budget)
@@ -133,10 +128,10 @@ class FpgaSearch:
             "clock_ns": self.clock_ns,
             "verdict": self._verdict(finalists, best),
             "minimize": "dsps",
-            "best_dsps": {f: best[f]["dsps"] if f in best else None for f in FAMILIES},
-            "best_area": {f: best[f]["area"] if f in best else None for f in FAMILIES},
+            "best_dsps": {f: best[f].dsps if f in best else None for f in FAMILIES},
+            "best_area": {f: best[f].area if f in best else None for f in FAMILIES},
             "best_power_mw": dict.fromkeys(FAMILIES),
             "finalists": finalists,
             "fronts": {f: [p for tier in tried[f] for p in self._front(f, tier)] for f in FAMILIES},
         }
-        return result, {family: mvm_of(finalist["design"]) for family, finalist in best.items()}
+        return result, {family: finalist.design for family, finalist in best.items()}

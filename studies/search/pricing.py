@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from varpoint.models.arith.dsp_plan import Family
-from varpoint.models.designs.datapath import CM_OPTIONS, FEWEST_RECODED_BITS
 from varpoint.models.designs.mvm import Mvm
+from varpoint.models.designs.rules import CM_OPTIONS, FEWEST_RECODED_BITS
+from varpoint.models.designs.variants import packed_for
 from varpoint.models.errors import InputError
 from varpoint.synth.analysis.cost_model import (
     Prices,
@@ -24,7 +25,7 @@ def _with_cm_options(design: Mvm, truncated: int) -> Iterator[Mvm]:
     """With each set of the options that change no result, of those that apply."""
     for switches in itertools.product((False, True), repeat=len(CM_OPTIONS)):
         options: dict[str, Any] = dict(zip(CM_OPTIONS, switches, strict=True))
-        if (truncated or design.merges_products) and options["fused_products"]:
+        if (truncated or design.plan.multipliers.cm.is_fused) and options["fused_products"]:
             continue  # it is fused in any case
         with suppress(InputError):
             yield replace(design, truncated_bits=truncated or None, **options)
@@ -62,7 +63,7 @@ class CellPricing(Pricing):
         return _with_cm_options(replace(form, adder_levels=levels), truncated)
 
     def size(self, design: Mvm) -> float:
-        return estimate_area(design, self.prices)
+        return estimate_area(design.plan, self.prices)
 
 
 @dataclass(frozen=True)
@@ -75,8 +76,8 @@ class FpgaPricing(Pricing):
 
     def forms(self, design: Mvm) -> Iterator[Mvm]:
         if not design.clamp_weights:
-            yield design.packed_for(self.family)
-        if design.cm.w.width >= FEWEST_RECODED_BITS:
+            yield packed_for(design, self.family)
+        if design.plan.multipliers.cm.w.width >= FEWEST_RECODED_BITS:
             yield replace(design, recode_weights=True)
 
     def builds(self, form: Mvm, truncated: int) -> Iterator[Mvm]:
@@ -86,7 +87,7 @@ class FpgaPricing(Pricing):
             yield form
 
     def size(self, design: Mvm) -> float:
-        return estimate_luts(design, self.family)
+        return estimate_luts(design.plan, self.family)
 
     def tier(self, design: Mvm) -> int:
-        return dsp_blocks(design)
+        return dsp_blocks(design.plan)

@@ -1,10 +1,30 @@
 """What a search reports."""
 
-from typing import Literal, NotRequired, TypeAlias, TypedDict
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, NotRequired, TypeAlias, TypedDict
+
+from varpoint.generator.design_file import design_text
+from varpoint.models.designs.mvm import Mvm
+from varpoint.models.designs.rules import CM_OPTIONS
 
 FAMILIES = {"vp": "VP", "fxp": "fixed point"}
 Objective: TypeAlias = Literal["area", "power"]
 Standing: TypeAlias = Literal["best", "ok", "misses the clock", "over a limit", "over budget"]
+
+
+def describe(design: Mvm) -> str:
+    """By the keys of its design file."""
+    options = [key for key in ("shared_exponent", *CM_OPTIONS) if getattr(design, key)]
+    words = {
+        "nearest": design.rounding == "nearest",
+        "shaped": design.shapes_weights,
+        "clamped": design.clamp_weights,
+    }
+    options += [word for word, applies in words.items() if applies]
+    options += [f"{key} {n}" for key in ("block", "truncated_bits") if (n := getattr(design, key))]
+    options += ["packed"] * bool(design.packing)
+    y, w = (operand.format for operand in design.plan.encoder.operands)
+    return ", ".join([f"{y} x {w} -> {design.plan.multipliers.product}", *options])
 
 
 class HeldOut(TypedDict):
@@ -15,35 +35,89 @@ class HeldOut(TypedDict):
     upper_db: float | None
 
 
-class Finalist(TypedDict):
-    """`design` is a design file. One that meets the budget is pipelined, and gains the figures of
-    its synthesis; the best of each family is simulated too."""
+class Build(NamedTuple):
+    """What synthesis made of a design. On an FPGA, an area is a number of LUTs."""
 
-    design: str
-    description: str
-    domain: str
+    area: float
+    latency: int
+    critical_path_ns: float
+    fastest_clock_ns: float
+    limiting_path: str
+    meets_clock: bool
+
+
+class FpgaUse(NamedTuple):
+    luts: int
+    memory_luts: int
+    flip_flops: int
+    dsps: int
+    brams: int
+    within_limits: bool
+
+
+@dataclass
+class Finalist:
+    """One that meets the budget is pipelined and gains a `build`. The best of each family is
+    simulated too."""
+
+    design: Mvm
     estimated_area: float
     predicted_db: float
-    measured_db: float | None
-    upper_db: float | None
     held_out: list[HeldOut]
-    meets_budget: bool
-    area: NotRequired[float]
-    latency: NotRequired[int]
-    critical_path_ns: NotRequired[float]
-    fastest_clock_ns: NotRequired[float]
-    limiting_path: NotRequired[str]
-    meets_clock: NotRequired[bool]
-    cost_model_error: NotRequired[float]
-    power_mw: NotRequired[float]
-    rtl_results_checked: NotRequired[int]
-    # On an FPGA, where an area is a number of LUTs.
-    luts: NotRequired[int]
-    memory_luts: NotRequired[int]
-    flip_flops: NotRequired[int]
-    dsps: NotRequired[int]
-    brams: NotRequired[int]
-    within_limits: NotRequired[bool]
+    budget_db: float
+    build: Build | None = None
+    fpga: FpgaUse | None = None
+    power_mw: float | None = None
+    rtl_results_checked: int | None = None
+
+    def _worst(self, key: Literal["value_db", "upper_db"]) -> float | None:
+        figures = [each[key] for each in self.held_out]
+        return None if None in figures else max(figure or 0.0 for figure in figures)
+
+    @property
+    def measured_db(self) -> float | None:
+        return self._worst("value_db")
+
+    @property
+    def upper_db(self) -> float | None:
+        return self._worst("upper_db")
+
+    @property
+    def meets_budget(self) -> bool:
+        """Only if the top of each 95% interval is within it."""
+        return self.upper_db is not None and self.upper_db <= self.budget_db
+
+    @property
+    def area(self) -> float:
+        """Estimated, until it is built."""
+        return self.build.area if self.build else self.estimated_area
+
+    @property
+    def dsps(self) -> int:
+        return self.fpga.dsps if self.fpga else 0
+
+    @property
+    def standing(self) -> Standing:
+        if not self.build:
+            return "over budget"
+        if not self.build.meets_clock:
+            return "misses the clock"
+        if self.fpga and not self.fpga.within_limits:
+            return "over a limit"
+        return "best" if self.rtl_results_checked else "ok"
+
+    def record(self) -> dict[str, object]:
+        """As it is saved: flat, and without the figures that it does not have."""
+        record: dict[str, object] = {"design": design_text(self.design)}
+        record |= {"description": describe(self.design), "domain": self.design.domain}
+        for key in ("estimated_area", "predicted_db", "measured_db", "upper_db", "held_out"):
+            record[key] = getattr(self, key)
+        record["meets_budget"] = self.meets_budget
+        if self.build:
+            record |= self.build._asdict() | (self.fpga._asdict() if self.fpga else {})
+            record["cost_model_error"] = self.estimated_area / (self.area or 1) - 1
+        later = {"power_mw": self.power_mw, "rtl_results_checked": self.rtl_results_checked}
+        return record | {key: value for key, value in later.items() if value is not None}
 
 
 class FrontPoint(TypedDict):
@@ -69,15 +143,6 @@ class SearchResult(TypedDict):
     fronts: dict[str, list[FrontPoint]]
 
 
-def cost_of(finalist: Finalist, objective: Objective) -> float:
-    return finalist["area"] if objective == "area" else finalist["power_mw"]
-
-
-def standing(finalist: Finalist) -> Standing:
-    if not finalist["meets_budget"]:
-        return "over budget"
-    if not finalist["meets_clock"]:
-        return "misses the clock"
-    if not finalist.get("within_limits", True):
-        return "over a limit"
-    return "best" if "rtl_results_checked" in finalist else "ok"
+def as_saved(result: SearchResult) -> dict[str, object]:
+    records = {name: [f.record() for f in tried] for name, tried in result["finalists"].items()}
+    return {**result, "finalists": records}

@@ -122,7 +122,9 @@ class SampleProblem(Problem):
             if held_out.any():
                 block = block._replace(y=block.y[held_out])
                 y = design.y.encode(to_parts(block.y, design.parts))
-                results = from_parts(design.predict(w[block.matrix], y) * design.output_format.step)
+                results = from_parts(
+                    design.output_format.decode(design.predict(w[block.matrix], y))
+                )
                 units, exact = (
                     self.split.unit[block.matrix, block.vectors][held_out],
                     block.products,

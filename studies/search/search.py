@@ -2,24 +2,24 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, cast
 
-from varpoint.generator.design_file import design_text
 from varpoint.generator.kinds import rtl_of
 from varpoint.models.arith.entries import NO_MUTING
 from varpoint.models.designs.mvm import Mvm
 from varpoint.models.errors import CheckError
 from varpoint.studies.search.candidates import front
-from varpoint.studies.search.finalists import Shortlist, describe, mvm_of
+from varpoint.studies.search.finalists import Shortlist
 from varpoint.studies.search.pricing import CellPricing
 from varpoint.studies.search.problems import Problem
 from varpoint.studies.search.records import (
     FAMILIES,
+    Build,
     Finalist,
     FrontPoint,
     Objective,
     SearchResult,
-    cost_of,
-    standing,
+    describe,
 )
 from varpoint.studies.search.verdict import verdict
 from varpoint.studies.workers import Workers
@@ -61,37 +61,30 @@ class Search:
         return best, powers[best][1]
 
     def _pipeline(self, finalist: Finalist) -> None:
-        found = pipeline_for(mvm_of(finalist["design"]), self.library, self.clock_ns)
+        found = pipeline_for(finalist.design, self.library, self.clock_ns)
         design, result = found.design, found.synthesis
         if self.objective == "power" and result["meets_clock"]:
-            design, finalist["power_mw"] = self._with_least_power(design)
+            design, finalist.power_mw = self._with_least_power(design)
             result = synthesize(design, self.library, self.clock_ns)
-        estimate = estimate_area(design, Prices.of(self.library))
-        finalist |= {
-            "design": design_text(design),
-            "estimated_area": estimate,
-            "area": result["area"],
-            "latency": result["latency"],
-            "critical_path_ns": result["critical_path_ns"],
-            "fastest_clock_ns": result["fastest_clock_ns"],
-            "limiting_path": result["limiting_path"],
-            "meets_clock": result["meets_clock"],
-            "cost_model_error": estimate / result["area"] - 1,
-        }
+        finalist.design, finalist.estimated_area = (
+            design,
+            estimate_area(design.plan, Prices.of(self.library)),
+        )
+        finalist.build = Build(*(cast(Mapping[str, Any], result)[key] for key in Build._fields))
 
     def synthesized(self) -> dict[str, list[Finalist]]:
         finalists = {family: self.shortlist.finalists(family) for family in FAMILIES}
-        confirmed = [f for members in finalists.values() for f in members if f["meets_budget"]]
+        confirmed = [f for members in finalists.values() for f in members if f.meets_budget]
         list(in_parallel(self._pipeline, confirmed))
         return finalists
 
 
 def _simulate(finalist: Finalist) -> None:
-    design = mvm_of(finalist["design"])
+    design = finalist.design
     score = run_batch(Plan(design, RTL_VECTORS), rtl_of(design))
     if not score.passed:
-        raise CheckError(f"the RTL of {finalist['description']} fails: {score.first_mismatch}")
-    finalist["rtl_results_checked"] = score.checked
+        raise CheckError(f"the RTL of {describe(design)} fails: {score.first_mismatch}")
+    finalist.rtl_results_checked = score.checked
 
 
 def front_points(shortlists: Sequence[Shortlist], family: str, tier: int = 0) -> list[FrontPoint]:
@@ -115,7 +108,7 @@ def simulated_best(
     best = {
         family: min(passing, key=lambda finalist: tuple(cost(finalist)))
         for family, members in finalists.items()
-        if (passing := [f for f in members if standing(f) == "ok"])
+        if (passing := [f for f in members if f.standing == "ok"])
     }
     list(in_parallel(_simulate, best.values()))
     return best
@@ -126,8 +119,9 @@ def best_of(searches: Sequence[Search]) -> tuple[SearchResult, dict[str, Mvm]]:
     that has one."""
     first, found = searches[0], [search.synthesized() for search in searches]
     finalists = {family: [f for each in found for f in each[family]] for family in FAMILIES}
-    best = simulated_best(finalists, lambda finalist: [cost_of(finalist, first.objective)])
-    costs = {family: cost_of(finalist, first.objective) for family, finalist in best.items()}
+    # A finalist has a power only where that is the objective.
+    best = simulated_best(finalists, lambda finalist: [finalist.power_mw or finalist.area])
+    costs = {family: finalist.power_mw or finalist.area for family, finalist in best.items()}
     result: SearchResult = {
         "metric": first.problem.metric,
         "budget_db": first.problem.budget,
@@ -136,11 +130,11 @@ def best_of(searches: Sequence[Search]) -> tuple[SearchResult, dict[str, Mvm]]:
         "clock_ns": first.clock_ns,
         "verdict": verdict(finalists, costs, first.clock_ns, first.problem.budget, first.objective),
         "minimize": first.objective,
-        "best_area": {f: best[f]["area"] if f in best else None for f in FAMILIES},
-        "best_power_mw": {f: best[f].get("power_mw") if f in best else None for f in FAMILIES},
+        "best_area": {f: best[f].area if f in best else None for f in FAMILIES},
+        "best_power_mw": {f: best[f].power_mw if f in best else None for f in FAMILIES},
         "finalists": finalists,
         "fronts": {
             family: front_points([s.shortlist for s in searches], family) for family in FAMILIES
         },
     }
-    return result, {family: mvm_of(finalist["design"]) for family, finalist in best.items()}
+    return result, {family: finalist.design for family, finalist in best.items()}

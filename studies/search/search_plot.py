@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from varpoint.studies.plots import COLOURS, new_figure, plain
-from varpoint.studies.search.records import FAMILIES, SearchResult, standing
+from varpoint.studies.search.records import FAMILIES, SearchResult
 
 LINE_STYLES = ("-", "--", "-.", ":")
 MARKS = {
@@ -29,9 +29,9 @@ def search_plot(result: SearchResult) -> Figure:
             axes.plot(*predicted, style, drawstyle="steps-pre", color=colour, label=label)
         for standings, (marker, label) in MARKS.items():
             tried = [
-                (f["measured_db"], f["upper_db"], f.get("area", f["estimated_area"]))
+                (f.measured_db, f.upper_db, f.area)
                 for f in result["finalists"][family]
-                if standing(f) in standings and f["upper_db"] is not None
+                if f.standing in standings and f.upper_db is not None
             ]
             if tried:
                 measured, upper, area = np.array(tried).T

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from varpoint.models.arith.entries import from_parts
-from varpoint.models.designs.datapath import can_clamp
 from varpoint.models.designs.mvm import Mvm
+from varpoint.models.designs.rules import can_clamp
 from varpoint.models.formats import FXP, VP
 from varpoint.models.link.shaping import prepared
 from varpoint.studies.search.operand_search import SHARES, Choice
@@ -54,7 +54,7 @@ class Trials(NamedTuple):
             errors = from_parts(port.decode(raw)) / gains[..., None] - w
             shares.append(np.sum(sensitivity * np.mean(np.abs(errors @ y.mT) ** 2, axis=-1)))
             inverse_gains.append(np.average(gains**-2, weights=sensitivity))
-        return Choice(design.w_operand, np.array(shares), float(np.max(inverse_gains) ** -0.5))
+        return Choice(design.plan.encoder.w, np.array(shares), float(np.max(inverse_gains) ** -0.5))
 
 
 def _clamped(trials: Trials, choices: Sequence[Choice], offsets: tuple[int, ...]) -> list[Choice]:

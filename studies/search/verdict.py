@@ -4,16 +4,16 @@ from collections.abc import Mapping, Sequence
 
 from varpoint.models.formats.integers import MAX_WIDTH
 from varpoint.studies.search.operand_search import WIDEST_PORT
-from varpoint.studies.search.records import FAMILIES, Finalist, Objective, standing
+from varpoint.studies.search.records import FAMILIES, Finalist, Objective
 
 
 def why_none(family: str, finalists: Sequence[Finalist], clock_ns: float, budget: float) -> str:
-    if late := [finalist for finalist in finalists if standing(finalist) == "misses the clock"]:
-        fastest = min(late, key=lambda finalist: finalist["fastest_clock_ns"])
+    if late := [f.build for f in finalists if f.build and not f.build.meets_clock]:
+        fastest = min(late, key=lambda build: build.fastest_clock_ns)
         return (
             f"In {FAMILIES[family]}, a design is accurate enough but misses the clock of "
-            f"{clock_ns:g} ns even when pipelined: it reaches {fastest['fastest_clock_ns']:.3f} "
-            f"ns, set by the path {fastest['limiting_path']}."
+            f"{clock_ns:g} ns even when pipelined: it reaches {fastest.fastest_clock_ns:.3f} "
+            f"ns, set by the path {fastest.limiting_path}."
         )
     start = f"In {FAMILIES[family]},"
     if not finalists:
@@ -23,7 +23,7 @@ def why_none(family: str, finalists: Sequence[Finalist], clock_ns: float, budget
             f"{start} no operands of up to {WIDEST_PORT} bits, with sums of up to {MAX_WIDTH}, are "
             "accurate enough: loosen the budget."
         )
-    measured = [(f["measured_db"], f) for f in finalists if f["measured_db"] is not None]
+    measured = [(f.measured_db, f) for f in finalists if f.measured_db is not None]
     if not measured:
         return (
             f"{start} no design's curve reached the target BER on the held-out drops, so it has no "
@@ -31,14 +31,14 @@ def why_none(family: str, finalists: Sequence[Finalist], clock_ns: float, budget
         )
     figure, best = min(measured, key=lambda pair: pair[0])
     if figure <= budget:
-        top = "has no top" if best["upper_db"] is None else f"reaches {best['upper_db']:.3g} dB"
+        top = "has no top" if best.upper_db is None else f"reaches {best.upper_db:.3g} dB"
         return (
             f"{start} a design gives {figure:.3g} dB on the held-out data, but its 95% interval "
             f"{top}: give more data to narrow it, or loosen the budget."
         )
     return (
         f"{start} the best of {len(finalists)} designs gives {figure:.3g} dB on the held-out data, "
-        f"where the other half predicted {best['predicted_db']:.3g} dB: the halves differ too "
+        f"where the other half predicted {best.predicted_db:.3g} dB: the halves differ too "
         "much, so give more data."
     )
 
@@ -53,7 +53,7 @@ def verdict(
     """`costs` holds the best of each family that has one."""
     if causes := [why_none(f, finalists[f], clock_ns, budget) for f in FAMILIES if f not in costs]:
         is_late = any(
-            standing(f) == "misses the clock" for tried in finalists.values() for f in tried
+            f.standing == "misses the clock" for tried in finalists.values() for f in tried
         )
         who = f"Only {FAMILIES[next(iter(costs))]}" if costs else "Nothing"
         return " ".join([f"{who} meets the budget{' at this clock' if is_late else ''}.", *causes])

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from varpoint.generator.plan.operand_word import OperandWord, operand_words
 from varpoint.models.arith.carry_save import rows_by_level
 from varpoint.models.arith.cm_plan import CmPlan
-from varpoint.models.arith.multiplier_plan import MultiplierPlan, Product
+from varpoint.models.arith.multiplier_plan import MultiplierPlan, Product, RowStyle
 from varpoint.models.designs.mvm import Mvm
+from varpoint.models.designs.plan import FixedPlan
 from varpoint.models.formats.integers import index_width
 from varpoint.synth.liberty.cells import Library
 
@@ -81,7 +82,7 @@ class Prices:
 
     def multiplier(self, product: Product) -> float:
         a, b = product.y.width, product.w.width
-        if product.style == "recoded":
+        if product.style is RowStyle.RECODED:
             return self._radix_four(a, b, 1.05 * self.select + self.nand)
         array = (
             1.5 * a * b * self.nand
@@ -92,16 +93,18 @@ class Prices:
             array, *(self._radix_four(m, n, self.select + self.xor) for m, n in ((a, b), (b, a)))
         )
 
-    def sum_of_rows(self, plan: MultiplierPlan) -> float:
+    def sum_of_rows(self, own: MultiplierPlan) -> float:
         """Recoded multipliers that share their adders: a full adder for each bit that they lose."""
-        area, outputs = 0.0, len(plan.sums) * plan.width
-        for product in plan.products:
+        area, outputs = 0.0, len(own.sums) * own.width
+        for product in own.products:
             for row in product.rows:
                 area += (
                     row.width * (1.35 * self.select + self.nand) + (row.width + 1) * self.full_adder
                 )
                 area += (6.3 if row.dropped else 2.3) * self.nand
-            simpler_top = 3.1 if product.w.width % 2 else 1.4 if product.style == "clamped" else 0
+            simpler_top = (
+                3.1 if product.w.width % 2 else 1.4 if product.style is RowStyle.CLAMPED else 0
+            )
             area -= simpler_top * product.rows[-1].width * self.nand
         return area + outputs * (0.92 * self.half_adder - self.full_adder)
 
@@ -133,13 +136,13 @@ def _converter(word: OperandWord, prices: Prices) -> float:
 
 def _multipliers(cm: CmPlan, prices: Prices) -> float:
     """With the adders that combine their products."""
-    plan, product = cm.multiplication, cm.y.times(cm.w)
-    if cm.is_fused and cm.style in ("recoded", "clamped") and not cm.three_multipliers:
-        return prices.sum_of_rows(plan)
-    area = sum(map(prices.multiplier, plan.products))
+    own, product = cm.multiplication, cm.real_product
+    if cm.is_fused and cm.style.is_recoded and not cm.three_multipliers:
+        return prices.sum_of_rows(own)
+    area = sum(map(prices.multiplier, own.products))
     if cm.three_multipliers:
         area += (cm.y.width + 0.5) * prices.full_adder
-    additions = 2 if cm.three_multipliers else len(plan.products) - len(plan.sums)
+    additions = 2 if cm.three_multipliers else len(own.products) - len(own.sums)
     added = product.width if cm.shared_exponent else product.exact_fxp().width
     area += additions * (added + 0.5) * (prices.full_adder + 0.4 * prices.nand)
     if cm.is_fused:
@@ -149,84 +152,86 @@ def _multipliers(cm: CmPlan, prices: Prices) -> float:
     return area
 
 
-def _cm(design: Mvm, prices: Prices) -> float:
-    cm, parts = design.cm, design.parts
+def _cm(plan: FixedPlan, prices: Prices) -> float:
+    cm, parts = plan.multipliers.cm, plan.parts
     area = _multipliers(cm, prices)
     area += (parts if cm.shared_exponent else parts**2) * prices.shifter(cm)
-    dropped = design.exact_product_format.width - design.product_format.width
-    return area + parts * 0.7 * prices.nand * dropped
+    return area + parts * 0.7 * prices.nand * plan.multipliers.dropped
 
 
-def _bits_in_cm(design: Mvm, cut: str) -> int:
+def _bits_in_cm(plan: FixedPlan, cut: str) -> int:
     """Roughly how many bits a cut inside the CM holds."""
-    cm, plan = design.cm, design.cm.multiplication
+    cm, own = plan.multipliers.cm, plan.multipliers.cm.multiplication
     if cut.startswith("shift"):
-        return (
-            design.parts if cm.shared_exponent else design.parts**2
-        ) * cm.shifted.exact_fxp().width
+        return (plan.parts if cm.shared_exponent else plan.parts**2) * cm.shifted.exact_fxp().width
     if not cut.startswith("multiply."):
         return (
-            len(plan.products) if cut == "multiply" and not cm.is_fused else design.parts
-        ) * plan.width
-    bits = sum(row.width + row.has_carry for product in plan.products for row in product.rows)
+            len(own.products) if cut == "multiply" and not cm.is_fused else plan.parts
+        ) * own.width
+    bits = sum(row.width + row.has_carry for product in own.products for row in product.rows)
     level = re.fullmatch(r"multiply\.compress(\d+)", cut)
     levels = int(level[1]) if level else cm.levels if cut.endswith("add_low") else 0
-    sums = design.parts if cm.is_fused else len(plan.products)
-    return max(round(bits * 0.7**levels), round(1.5 * sums * plan.width))
+    sums = plan.parts if cm.is_fused else len(own.products)
+    return max(round(bits * 0.7**levels), round(1.5 * sums * own.width))
 
 
-def _tree(design: Mvm, prices: Prices) -> float:
-    area, terms, width = 0.0, design.blocks, design.product_format.width
+def _tree(plan: FixedPlan, prices: Prices) -> float:
+    area, terms, width = 0.0, plan.blocks, plan.multipliers.product.width
     rows = {"sum.add_low": 2, "sum": 1}
-    for level in range(1, design.tree_levels + 1):
+    for level in range(1, plan.sum.growth + 1):
         area += terms // 2 * (width + level - 0.8) * prices.full_adder
         terms = -(-terms // 2)
         rows[f"sum.level{level}"] = terms
-    for level, count in enumerate(rows_by_level(design.tree_rows), 1):
+    for level, count in enumerate(
+        rows_by_level(plan.blocks * len(plan.multipliers.terms.words)), 1
+    ):
         rows[f"sum.compress{level}"] = count - count // 3
-    for cut in design.pipeline.through("sum"):
-        grown = design.tree_levels - index_width(rows[cut])
+    for cut in plan.pipeline.through("sum"):
+        grown = plan.sum.growth - index_width(rows[cut])
         area += rows[cut] * (width + max(grown, 0)) * prices.flop
     return area
 
 
-def estimate_area(design: Mvm, prices: Prices) -> float:
+def estimate_area(plan: FixedPlan, prices: Prices) -> float:
     """At a clock that the smallest cells meet. A lane and a front end each serve one block."""
-    (y, w), pipeline, blocks = operand_words(design), design.pipeline, design.blocks
-    product_bits, port_bits = design.parts * design.terms.bits, len(y.suffixes) * design.port_width
-    flags = design.block_size if design.cspade else 0
-    registers = [_bits_in_cm(design, cut) for cut in pipeline.in_cm]
+    (y, w), pipeline, blocks = operand_words(plan), plan.pipeline, plan.blocks
+    product_bits, port_bits = (
+        plan.parts * plan.multipliers.terms.bits,
+        len(y.suffixes) * plan.intake.lane_width,
+    )
+    flags = plan.encoder.block if plan.mutes else 0
+    registers = [_bits_in_cm(plan, cut) for cut in pipeline.in_cm]
     registers += [product_bits for _ in pipeline.at("product")]
-    lane = _cm(design, prices) + prices.held(blocks * (w.width + flags)) / blocks
+    lane = _cm(plan, prices) + prices.held(blocks * (w.width + flags)) / blocks
     lane += 0.25 * prices.nand * (y.width + w.width)  # buffers
     lane += len(pipeline.at("broadcast")) * (y.width + w.width) * prices.flop
     front = prices.held(blocks * port_bits) / blocks + _converter(y, prices) + _converter(w, prices)
     front += len(pipeline.through("convert")) * (y.width + w.width) * prices.flop
-    control = (design.latency + design.users) * 1.5 * prices.flop
-    if design.cspade:
+    control = (plan.latency + plan.protocol.users) * 1.5 * prices.flop
+    if plan.mutes:
         front += port_bits * (prices.xor + 2.5 * prices.nand)
-        control += 3 * design.port_width * prices.flop
-    if design.holds_muted:
+        control += 3 * plan.intake.lane_width * prices.flop
+    if plan.feed.holds:
         lane += sum(prices.held(bits) + prices.flop for bits in (y.width, *registers))
         lane += 1.6 * prices.nand * product_bits
     else:
         lane += sum(registers) * prices.flop
         front += len(pipeline.at("operands")) * prices.held(blocks * (y.width + flags)) / blocks
-    if design.zeroes_muted:
+    if plan.feed.zeroes:
         lane += (1.5 * w.width + 2 * flags) * prices.nand
-    per_user = blocks * lane + design.parts * _tree(design, prices)
-    return design.users * per_user + blocks * front + control
+    per_user = blocks * lane + plan.parts * _tree(plan, prices)
+    return plan.protocol.users * per_user + blocks * front + control
 
 
 def with_likely_cuts(design: Mvm, prices: Prices, clock_ns: float) -> Mvm:
     """At a slow clock, the longest path needs no register: a carry runs along the sum once, and
     the rest takes about as long as some full adders."""
-    if clock_ns / prices.adder_ns > design.sum_format.width + ADDERS_BESIDE_THE_CARRY:
+    if clock_ns / prices.adder_ns > design.plan.sum.exact.width + ADDERS_BESIDE_THE_CARRY:
         return design.with_cuts(())
     return design
 
 
 def adder_levels_for(design: Mvm, prices: Prices, clock_ns: float) -> int:
     """The most levels whose ripple adders, which overlap, should still meet the clock."""
-    spare = clock_ns / prices.adder_ns - design.sum_format.width - 3
-    return max(min(design.tree_levels, int(spare / 2)), 1)
+    spare = clock_ns / prices.adder_ns - design.plan.sum.exact.width - 3
+    return max(min(design.plan.sum.growth, int(spare / 2)), 1)

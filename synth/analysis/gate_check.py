@@ -78,7 +78,7 @@ def _array_stream(design: MatrixDesign, number: int, rng: np.random.Generator) -
     pieces, protocol = [], design.protocol
     for half in range(2):
         formats, style = (design.y_format, design.w_format), number % 8
-        rows = (-(-VECTORS // design.beats_per_vector), design.users)
+        rows = (-(-VECTORS // design.protocol.beats_per_vector), design.users)
         y, w = (
             _operands(f, (1, n, design.antennas, design.parts), style, rng)
             for f, n in zip(formats, rows, strict=True)
@@ -86,7 +86,7 @@ def _array_stream(design: MatrixDesign, number: int, rng: np.random.Generator) -
         limits = Thresholds(
             *(int(random_sizes((0, largest_threshold(f)), (), rng)) for f in formats)
         )
-        beats = design.schedule(w, y, limits if design.cspade and number % 3 else NO_MUTING)
+        beats = design.schedule(w, y, limits if design.plan.mutes and number % 3 else NO_MUTING)
         for port in (*protocol.gain_ports, *protocol.tag_ports):
             beats[port.name] = random_raw(port.raw_range, beats[port.name].shape, rng)
         for name in {MATRIX, LOAD_MATRIX} & set(beats):

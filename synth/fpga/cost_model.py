@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from varpoint.models.arith.dsp_plan import Family
-from varpoint.models.designs.datapath import Datapath
-from varpoint.models.designs.mvm import Mvm
+from varpoint.models.designs.plan import AnyPlan, FixedPlan
+from varpoint.models.designs.stages.multiplier import FixedMultipliers
 
 
 class Bits(NamedTuple):
@@ -24,44 +24,47 @@ LUTS_PER_BIT: dict[Family, Bits] = {
 }
 
 
-def dsp_blocks(design: Datapath) -> int:
+def dsp_blocks(plan: AnyPlan) -> int:
     """Those that packing gives to the products."""
-    return design.lanes // design.block_size * design.cm.dsp.blocks if design.cm.dsp else 0
+    dsp = isinstance(plan.multipliers, FixedMultipliers) and plan.multipliers.cm.dsp
+    return plan.protocol.lanes // plan.encoder.block * plan.units * dsp.blocks if dsp else 0
 
 
-def _added_in_cm(design: Mvm) -> int:
-    cm = design.cm
-    added = design.parts * design.exact_product_format.width * cm.combines
-    if plan := cm.dsp:
+def _added_in_cm(plan: FixedPlan) -> int:
+    cm = plan.multipliers.cm
+    added = plan.parts * plan.multipliers.exact.width * cm.combines
+    if own := cm.dsp:
         # The 7 series adds these in its DSP blocks, unless registers lie between.
-        packed_sums = (len(plan.units) - len(plan.groups)) * (plan.family != "xc7")
-        added += packed_sums * sum(map(plan.product_width, plan.form.products))
-        additions = sum(len(picks or ()) for picks in plan.results.values()) * len(plan.groups)
-        added += (additions - len(plan.results)) * plan.result_width
+        packed_sums = (len(own.units) - len(own.groups)) * (own.family != "xc7")
+        added += packed_sums * sum(map(own.product_width, own.form.products))
+        additions = sum(len(picks or ()) for picks in own.results.values()) * len(own.groups)
+        added += (additions - len(own.results)) * own.result_width
     return added
 
 
-def bits_of(design: Mvm) -> Bits:
-    cm, blocks = design.cm, design.blocks
+def bits_of(plan: FixedPlan) -> Bits:
+    cm, blocks = plan.multipliers.cm, plan.blocks
     rows = () if cm.dsp else (row for product in cm.multiplication.products for row in product.rows)
     stages = cm.shifter.widened(cm.shifted.width)
     shifted = sum(width * (len(set(stage.shifts)) - 1) for stage, width in stages)
     converted = sum(
-        (vp.width + 2) * (len(vp.exponents) + (design.rounding == "nearest"))
-        for vp in (design.y_vp, design.w_vp)
-        if vp
+        (each.vp.width + 2) * (len(each.vp.exponents) + (each.rounding == "nearest"))
+        for each in plan.encoder.operands
+        if each.vp
     )
     # Rounding a product takes about one LUT, and an adder is a bit wider than its terms.
-    tree = design.parts * (blocks - 1) * (design.product_format.width + 1 + design.rounds_products)
+    tree = (
+        plan.parts
+        * (blocks - 1)
+        * (plan.multipliers.product.width + 1 + bool(plan.multipliers.dropped))
+    )
     return Bits(
-        design.users * (blocks * _added_in_cm(design) + tree),
-        design.users * blocks * sum(row.width + 1 for row in rows),
-        design.users * blocks * shifted * design.parts ** (1 + cm.shifts_each),
-        design.antennas * design.parts * converted,
+        plan.protocol.users * (blocks * _added_in_cm(plan) + tree),
+        plan.protocol.users * blocks * sum(row.width + 1 for row in rows),
+        plan.protocol.users * blocks * shifted * plan.parts ** (1 + cm.shifts_each),
+        plan.protocol.antennas * plan.parts * converted,
     )
 
 
-def estimate_luts(design: Mvm, family: Family) -> float:
-    return sum(
-        bits * luts for bits, luts in zip(bits_of(design), LUTS_PER_BIT[family], strict=True)
-    )
+def estimate_luts(plan: FixedPlan, family: Family) -> float:
+    return sum(bits * luts for bits, luts in zip(bits_of(plan), LUTS_PER_BIT[family], strict=True))

@@ -1,14 +1,16 @@
 """Places a core's registers for an FPGA: those that save LUTs, and the fewest more for a clock."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import Generic, NamedTuple, TypeVar
 
 from varpoint.models.arith.dsp_plan import Family
-from varpoint.models.designs.datapath import Datapath
 from varpoint.models.designs.matrix import MatrixDesign
+from varpoint.models.designs.plan import AnyPlan
+from varpoint.models.designs.variants import structures
 from varpoint.synth.fpga.families import FPGAS
-from varpoint.synth.fpga.step_delays import chaining_delay, step_delays
+from varpoint.synth.fpga.step_delays import step_delays
 
 Core = TypeVar("Core", bound=MatrixDesign)
 
@@ -32,44 +34,15 @@ class _Piece(NamedTuple):
     more_if_joined_ns: float
 
 
-def _may_cut(design: MatrixDesign, step: str) -> bool:
-    """A register inside a plain multiplier would move it from its DSP block into LUTs."""
-    if step.startswith("scale.") or step.endswith(".add_low"):
-        return False
-    if not (isinstance(design, Datapath) and step.startswith("multiply.")):
-        return True
-    is_before_them = step == "multiply.pre_add" and not design.cm.is_fused
-    return bool(design.packing or design.recode_weights or is_before_them)
-
-
-def _saves_luts(design: MatrixDesign, family: Family) -> set[str]:
-    """The steps between two levels of adders. With no register there, Yosys merges the levels into
-    full adders, which take more than half as many LUTs again as carry chains."""
-    names = [step.name for step in design.steps]
-    # The 7 series adds packed products in its DSP blocks instead.
-    packed = [name for name in names if ".packed_sum" in name and family != "xc7"]
-    levels = ("sum.level", "multiply.unpack", "multiply.sum")
-    return {*packed[:-1], *(name for name in names if name.startswith(levels))}
-
-
-def _pieces(design: MatrixDesign, family: Family) -> list[_Piece]:
-    delays, pieces, names = step_delays(design, family), [], []
-    wanted = _saves_luts(design, family) | set(design.with_cuts(()).pipeline.cuts)
-    for step in design.steps:
+def _pieces(plan: AnyPlan, family: Family) -> Iterator[_Piece]:
+    delays, names = step_delays(plan, family), []
+    for step in plan.pipeline.steps:
         names.append(step.name)
-        if step.register != "never" and _may_cut(design, step.name):
-            ns = sum(delays[name] for name in names)
-            pieces.append(
-                _Piece(
-                    names[0],
-                    step.name,
-                    ns,
-                    step.name in wanted,
-                    chaining_delay(names[0], family),
-                )
-            )
+        if step.register != "never" and (own := delays[step.name].register) != "barred":
+            ns = sum(delays[name].ns for name in names)
+            is_cut = step.register == "always" or own == "wanted"
+            yield _Piece(names[0], step.name, ns, is_cut, delays[names[0]].chained_ns)
             names = []
-    return pieces
 
 
 def _joined(earlier: _Piece, later: _Piece) -> _Piece:
@@ -112,8 +85,8 @@ def _cuts_between(plain: Core, pieces: list[_Piece], family: Family) -> list[Cut
 def cuts_by_speed(design: Core, family: Family) -> list[Cut[Core]]:
     """The slowest first. A chain of DSP blocks needs no LUTs, so it is broken last."""
     # Carry chains are about as fast as full adders here, and smaller.
-    plain = design.structures[0]
-    pieces, chained = _pieces(plain, family), list[_Piece]()
+    plain = structures(design)[0]
+    pieces, chained = list(_pieces(plain.plan, family)), list[_Piece]()
     for piece in pieces:
         chained.append(_joined(chained.pop(), piece) if piece.more_if_joined_ns else piece)
     whole = _cuts_between(plain, chained, family)

@@ -142,11 +142,14 @@ def _fold_that_fits(design: Mvm, usage: Usage, short: list[Shortage]) -> int | N
         for shortage in short:
             resource = shortage["resource"]
             in_dotps = sum(usage["breakdown"][group][resource] for group in ("rm", "dotp"))
-            if shortage["needed"] - in_dotps * (1 - design.turns / fold) > shortage["available"]:
+            if (
+                shortage["needed"] - in_dotps * (1 - design.protocol.turns / fold)
+                > shortage["available"]
+            ):
                 return False
         return True
 
-    folds = (n for n in range(design.turns + 1, design.users + 1) if design.users % n == 0)
+    folds = (n for n in range(design.protocol.turns + 1, design.users + 1) if design.users % n == 0)
     return next(filter(fits, folds), None)
 
 

@@ -1,17 +1,26 @@
 """An estimate of each step's delay on an FPGA, from its levels of LUTs, its carries and wires."""
 
+import itertools
 import math
-import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import cast
+from typing import Any, Literal, NamedTuple, TypeAlias, cast
 
-from varpoint.models.arith.dsp_plan import Family, blocks_for
+from varpoint.models.arith.cm_plan import CmPlan
+from varpoint.models.arith.dsp_plan import DspPlan, Family, blocks_for
 from varpoint.models.arith.operand import Operand
-from varpoint.models.designs.cmac import FloatCmac
-from varpoint.models.designs.datapath import Datapath
-from varpoint.models.designs.matrix import MatrixDesign
-from varpoint.models.designs.mvm import Mvm
+from varpoint.models.designs.pipeline import Step
+from varpoint.models.designs.plan import AnyPlan
+from varpoint.models.designs.stages import outputs
+from varpoint.models.designs.stages.encoder import Converters, Encoder
+from varpoint.models.designs.stages.feed import ColumnFeed, Feed, RowFeed
+from varpoint.models.designs.stages.intake import AddressedRows, Columns, Intake, SharedPort
+from varpoint.models.designs.stages.multiplier import FixedMultipliers, FloatMultipliers, dsp_steps
+from varpoint.models.designs.stages.stage import StageTable
+from varpoint.models.designs.stages.sums import Accumulator, AdderTree, FloatAccumulator
+from varpoint.models.errors import InputError
+from varpoint.models.formats.floats import FLP
 from varpoint.models.formats.integers import index_width
 from varpoint.synth.fpga.cost_model import dsp_blocks
 from varpoint.synth.fpga.families import FPGAS, Delays
@@ -27,9 +36,25 @@ LUT_RAM_WORDS = 32
 ECP5_ROOMY_DSPS, ECP5_CROWDED_NS = 80, 2.5
 
 
+class Delay(NamedTuple):
+    """A register after the step is "wanted" between two levels of adders: without it Yosys merges
+    them into full adders, which take over half as many LUTs again as carry chains. It is "barred"
+    where it would move a multiplier from its DSP block into LUTs. With no register before it, the
+    step takes `chained_ns` more."""
+
+    ns: float
+    register: Literal["allowed", "wanted", "barred"] = "allowed"
+    chained_ns: float = 0.0
+
+
+# By a step's name, or by its sort.
+StepDelays: TypeAlias = dict[str, Delay]
+IN_DSP_BLOCK = Delay(0.0, "barred")
+
+
 @dataclass(frozen=True)
-class _Costs:
-    design: MatrixDesign
+class Costs:
+    plan: AnyPlan
     family: Family
 
     @property
@@ -37,9 +62,8 @@ class _Costs:
         return FPGAS[self.family].delays
 
     def logic(self, inputs: int) -> float:
-        return self.ns.lut * max(
-            math.ceil(math.log(max(inputs, 1), FPGAS[self.family].lut_inputs)), 1
-        )
+        levels = math.ceil(math.log(max(inputs, 1), FPGAS[self.family].lut_inputs))
+        return self.ns.lut * max(levels, 1)
 
     def select(self, choices: int) -> float:
         return self.logic(choices + index_width(choices)) if choices > 1 else 0.0
@@ -52,156 +76,192 @@ class _Costs:
         levels = math.ceil(math.log(terms / 2, 1.5)) if terms > 2 else 0
         return levels * self.ns.lut + self.adder(width) if terms > 1 else 0.0
 
+    def float_unit(self, flp: FLP, luts: int, adders: int) -> float:
+        return luts * self.ns.lut + adders * self.adder(2 * (flp.mantissa_bits + 1))
+
+    @property
+    def lanes(self) -> int:
+        """The products that are worked out at once."""
+        return self.plan.protocol.lanes * self.plan.units
+
     @cached_property
     def crowding(self) -> float:
-        design = self.design
-        blocks = self.design.lanes * design.parts**2
-        if isinstance(design, Datapath) and design.packing:
-            blocks = dsp_blocks(design)
+        blocks = dsp_blocks(self.plan) or self.lanes * self.plan.parts**2
         return ECP5_CROWDED_NS * (self.family == "ecp5" and blocks > ECP5_ROOMY_DSPS)
 
     def product(self, first: int, second: int) -> float:
-        return (
-            self.ns.dsp
-            + self.crowding
-            + self.addition(blocks_for(self.family, first, second), first + second)
-        )
+        pieces = blocks_for(self.family, first, second)
+        return self.ns.dsp + self.crowding + self.addition(pieces, first + second)
 
     def wire(self, products: float) -> float:
         return self.ns.far * math.pow(products / SMALL_CORE, 0.25)
 
     @property
     def compare(self) -> float:
-        return self.adder(max(self.design.y_format.width, self.design.w_format.width))
+        return self.adder(self.plan.intake.lane_width)
 
     @property
     def across(self) -> float:
-        return self.wire(self.design.lanes)
+        return self.wire(self.lanes)
 
 
-def _converter(costs: _Costs, design: Datapath, operand: Operand, prepares: bool) -> list[float]:
+def _intake(costs: Costs, _: Intake) -> StepDelays:
+    """The threshold's limit, and the row count."""
+    return {"input": Delay(costs.compare + costs.ns.lut)}
+
+
+def _converter(costs: Costs, operand: Operand, prepares: bool) -> list[float]:
     """Finding the exponent, selecting, rounding, and preparing the stored form."""
     width = operand.at_multiplier.width
     preparing = costs.adder(width + 1) * prepares
     if not operand.vp:
         return [0.0, 0.0, 0.0, preparing]
-    entries, sharing = (
-        len(operand.vp.exponents),
-        design.parts * operand.block if operand.shared else 1,
-    )
-    rounds = operand.rounding == "nearest"
+    sharing = costs.plan.parts * operand.block if operand.shared else 1
+    rounds, choices = operand.rounding == "nearest", len(operand.vp.exponents) + 1
     tested = sharing * max(operand.port.width - width * (not rounds) + 1, 1)
     fitting = costs.logic(tested) + costs.ns.lut
-    return [fitting, costs.select(entries + 1), costs.adder(width) * rounds, preparing]
+    return [fitting, costs.select(choices), costs.adder(width) * rounds, preparing]
 
 
-def _converter_delays(costs: _Costs, design: Datapath) -> dict[str, float]:
-    prepares_w = design.three_multipliers or design.recode_weights or bool(design.packing)
-    y = _converter(costs, design, design.y_operand, bool(design.packing))
-    w = _converter(costs, design, design.w_operand, prepares_w)
+def _converters(costs: Costs, stage: Converters) -> StepDelays:
+    cm: CmPlan = cast(FixedMultipliers, costs.plan.multipliers).cm
+    y = _converter(costs, stage.y, bool(cm.packing))
+    w = _converter(costs, stage.w, cm.three_multipliers or cm.style.is_recoded or bool(cm.packing))
     names = ("convert.fit", "convert.select", "convert.round", "convert")
-    present, delays, waiting = {step.name for step in design.steps}, dict[str, float](), 0.0
+    present, delays, waiting = {step.name for step in stage.steps}, dict[str, float](), 0.0
     for name, own in zip(names, map(max, y, w), strict=True):
         waiting += own
         if name in present:
             delays[name], waiting = waiting, 0.0
-    if design.cspade:
+    if stage.finds_small:
         # The test for small entries runs beside the step after the first.
         beside = list(delays)[1]
         delays[beside] = max(delays[beside], costs.compare + 2 * costs.ns.lut)
-    return delays
+    # The enables of the last register reach a whole row.
+    delays["convert"] = max(delays["convert"], costs.across)
+    return {name: Delay(ns) for name, ns in delays.items()}
 
 
-def _multiplier_delays(costs: _Costs, design: Datapath) -> dict[str, float]:
-    cm, ns = design.cm, costs.ns
-    names = [step.name for step in design.cm_steps if step.block == "multiply"]
-    if plan := cm.dsp:
-        products = plan.form.products
-        packed = costs.adder(max(map(plan.product_width, products)))
-        unpacked = costs.adder(plan.result_width)
-        return {name: packed if "packed_sum" in name else unpacked for name in names} | {
-            "multiply.operands": 0.0,
-            "multiply.dsp": max(costs.product(*plan.operand_widths(p)) for p in products),
-        }
-    width = cm.multipliers[0].width
-    delays = dict.fromkeys(names, 0.0) | {"multiply.pre_add": costs.adder(cm.y.width + 1)}
-    if design.recode_weights:
-        levels = {name: ns.lut for name in names if "compress" in name}
-        return delays | levels | {"multiply.rows": 2 * ns.lut, "multiply": costs.adder(width)}
-    terms = len(cm.multiplication.products) // design.parts + cm.three_multipliers
-    whole = costs.product(cm.y.width + cm.three_multipliers, cm.w.width + cm.three_multipliers)
-    return delays | {"multiply.rows": whole + costs.addition(terms, width) * cm.is_fused}
-
-
-def _datapath_delays(costs: _Costs, design: Datapath) -> dict[str, float]:
-    cm, width = design.cm, design.product_format.width
-    delays = _converter_delays(costs, design) | _multiplier_delays(costs, design)
-    shifts = [step.name for step in design.cm_steps if step.block == "shift"]
-    for name, stage in zip(shifts, cm.shifter.stages, strict=False):
-        delays[name] = costs.select(len(stage.shifts))
-    if shifts and cm.shifter.amounts:
-        delays[shifts[0]] += costs.logic(cm.shifted.index_bits)
-    exact = design.exact_product_format.width
-    delays["combine"] = costs.adder(exact)
-    delays["product"] = costs.logic(exact - width + 1) * design.rounds_products
-    delays["accumulate"] = costs.adder(design.sum_format.width) + costs.ns.lut
-    for level, step in enumerate((s for s in design.steps if s.block == "sum"), 1):
-        # The terms of a high level lie far apart.
-        reach = costs.wire(design.block_size << level) - costs.wire(1)
-        delays[step.name] = costs.adder(width + level) + reach
-    if isinstance(design, Mvm):
-        scaler = design.scaler
-        if design.row_gain:
-            delays["scale.rows"] = costs.product(
-                design.kept_sum_format.width, design.row_gain.width
-            )
-        delays["output.round"] = costs.adder(scaler.exact.width)
-        delays["output"] = costs.logic(2 * scaler.exact.width) + costs.ns.lut
-    return delays
-
-
-def _float_delays(costs: _Costs, design: FloatCmac) -> dict[str, float]:
-    significand = design.flp.mantissa_bits + 1
-    product, total = (
-        luts * costs.ns.lut + adders * costs.adder(2 * significand)
-        for luts, adders in (FLOAT_PRODUCT, FLOAT_SUM)
-    )
-    return {
-        "convert": costs.adder(design.flp.width) + costs.ns.lut,
-        "multiply": product + costs.product(significand + 1, significand + 1),
-        "combine": total,
-        "accumulate": total + costs.ns.lut,
+def _feed(costs: Costs, stage: Feed) -> StepDelays:
+    """Its first step crosses the core."""
+    first, muting = stage.steps[0].name, costs.ns.lut * bool(stage.muting)
+    return {"operands": Delay(muting)} | {
+        first: Delay(costs.across + muting * (first == "operands"))
     }
 
 
-def chaining_delay(step: str, family: Family) -> float:
-    """What a step takes more if no register lies before it. Yosys then turns a tree of packed sums
-    into a chain through the DSP blocks' own adders."""
-    level = re.fullmatch(r"multiply\.packed_sum(\d)", step)
-    if not level or family != "xc7":
-        return 0.0
-    return XC7_CASCADE_NS * ((1 << int(level[1]) - 1) - 1)
+def _dsp_blocks(costs: Costs, plan: DspPlan) -> StepDelays:
+    products, unpacked = plan.form.products, costs.adder(plan.result_width)
+    delays = {step.name: Delay(unpacked, "wanted") for step in dsp_steps(plan)}
+    packed = costs.adder(max(map(plan.product_width, products)))
+    for level in range(1, plan.packed_levels + 1):
+        # On the 7 series, Yosys turns levels with no register between into a chain of DSP blocks.
+        chained = Delay(packed, "allowed", XC7_CASCADE_NS * ((1 << level - 1) - 1))
+        in_logic = Delay(packed, "wanted" if level < plan.packed_levels else "allowed")
+        delays[f"multiply.packed_sum{level}"] = chained if costs.family == "xc7" else in_logic
+    return delays | {
+        "multiply.operands": Delay(0.0),
+        "multiply.dsp": Delay(max(costs.product(*plan.operand_widths(p)) for p in products)),
+        "multiply": Delay(unpacked),
+    }
 
 
-def step_delays(design: MatrixDesign, family: Family) -> dict[str, float]:
-    """In ns, for each step of a design whose sums are not in carry-save form."""
-    costs = _Costs(design, family)
-    if isinstance(design, Datapath):
-        own = _datapath_delays(costs, design)
+def _real_multipliers(costs: Costs, cm: CmPlan) -> StepDelays:
+    """Those of recoded weights are built of LUTs. Yosys gives the others DSP blocks."""
+    width, pre_add = cm.multipliers[0].width, Delay(costs.adder(cm.y.width + 1))
+    if cm.style.is_recoded:
+        rows, level, last = Delay(2 * costs.ns.lut), Delay(costs.ns.lut), Delay(costs.adder(width))
     else:
-        own = _float_delays(costs, cast(FloatCmac, design))
-    delays = {step.name: own.get(step.name, 0.0) for step in design.steps}
+        terms = len(cm.multiplication.products) // costs.plan.parts + cm.three_multipliers
+        whole = costs.product(cm.y.width + cm.three_multipliers, cm.w.width + cm.three_multipliers)
+        rows = Delay(whole + costs.addition(terms, width) * cm.is_fused, "barred")
+        level, last = IN_DSP_BLOCK, Delay(0.0)
+        pre_add = pre_add._replace(register="barred") if cm.is_fused else pre_add
+    delays = {"pre_add": pre_add, "rows": rows, "compress": level, "add_low": IN_DSP_BLOCK}
+    return {f"multiply.{name}": delay for name, delay in delays.items()} | {"multiply": last}
+
+
+def _fixed_multipliers(costs: Costs, stage: FixedMultipliers) -> StepDelays:
+    cm = stage.cm
+    delays = _dsp_blocks(costs, cm.dsp) if cm.dsp else _real_multipliers(costs, cm)
+    looking_up = costs.logic(cm.shifted.index_bits) * bool(cm.shifter.amounts)
+    shifts = (step.name for step in stage.steps if step.block == "shift")
+    for name, level in itertools.zip_longest(shifts, cm.shifter.stages):
+        delays[name] = Delay((costs.select(len(level.shifts)) if level else 0.0) + looking_up)
+        looking_up = 0.0
+    rounding = costs.logic(stage.dropped + 1) * bool(stage.dropped)
+    return delays | {"combine": Delay(costs.adder(stage.exact.width)), "product": Delay(rounding)}
+
+
+def _float_multipliers(costs: Costs, stage: FloatMultipliers) -> StepDelays:
+    width = stage.flp.mantissa_bits + 2
+    return {
+        "multiply": Delay(
+            costs.float_unit(stage.flp, *FLOAT_PRODUCT) + costs.product(width, width)
+        ),
+        "combine": Delay(costs.float_unit(stage.flp, *FLOAT_SUM)),
+        "product": Delay(0.0),
+    }
+
+
+def _adder_tree(costs: Costs, stage: AdderTree) -> StepDelays:
+    delays = {}
+    for level, step in enumerate(stage.steps, 1):
+        # The terms of a high level lie far apart.
+        reach = costs.wire(stage.encoder.block << level) - costs.wire(1)
+        ns = costs.adder(stage.multipliers.product.width + level) + reach
+        delays[step.name] = Delay(ns, "wanted")
+    return delays
+
+
+def _gain(costs: Costs, stage: outputs.Gain) -> StepDelays:
+    product = Delay(costs.product(stage.source.width, stage.gain.width), "barred")
+    inner = dict.fromkeys(("scale.compress", "scale.add_low"), IN_DSP_BLOCK)
+    return inner | {"scale.rows": product, "scale": Delay(0.0)}
+
+
+def _rounding(costs: Costs, stage: outputs.Rounding) -> StepDelays:
+    saturating = costs.logic(2 * stage.source.width) + costs.ns.lut
+    return {"output.round": Delay(costs.adder(stage.source.width)), "output": Delay(saturating)}
+
+
+# A sum in carry-save form has no entry: on an FPGA, carry chains are as fast and smaller.
+FPGA_DELAYS = StageTable[Callable[[Costs, Any], StepDelays]](
+    "FPGA_DELAYS",
+    {
+        **dict.fromkeys((SharedPort, AddressedRows, Columns), _intake),
+        Encoder: lambda c, _: {"convert": Delay(max(c.compare + c.ns.lut, c.across))},
+        Converters: _converters,
+        **dict.fromkeys((RowFeed, ColumnFeed), _feed),
+        FixedMultipliers: _fixed_multipliers,
+        FloatMultipliers: _float_multipliers,
+        AdderTree: _adder_tree,
+        Accumulator: lambda c, stage: {"accumulate": Delay(c.adder(stage.exact.width) + c.ns.lut)},
+        FloatAccumulator: lambda c, stage: {
+            "accumulate": Delay(c.float_unit(stage.result, *FLOAT_SUM) + c.ns.lut)
+        },
+        outputs.Gain: _gain,
+        outputs.Rounding: _rounding,
+    },
+)
+
+
+def _delay_of(step: Step, delays: StepDelays) -> Delay:
+    if not (delay := delays.get(step.name) or delays.get(step.sort)):
+        raise InputError(f"the step {step.name} has no delay in {FPGA_DELAYS.name}")
+    return delay
+
+
+def step_delays(plan: AnyPlan, family: Family) -> dict[str, Delay]:
+    costs, feed, delays = Costs(plan, family), plan.feed, dict[str, Delay]()
+    for stage in plan.stages:
+        own = FPGA_DELAYS.of(stage)(costs, stage)
+        delays |= {step.name: _delay_of(step, own) for step in stage.steps}
     names = list(delays)
-    # Ports, the threshold's limit and the row count; then the enables, which reach a whole row.
-    delays["input"] += costs.compare + costs.ns.lut
-    delays["convert"] = max(delays["convert"], costs.across)
-    delays["broadcast" if "broadcast" in delays else "operands"] += costs.across
-    delays["operands"] += costs.ns.lut * design.cspade
-    # All the lanes share y, and W may come from a RAM and be muted.
-    reading = costs.ns.ram * (isinstance(design, Mvm) and design.bank_depth > LUT_RAM_WORDS)
-    muting = 2 * costs.ns.lut * design.zeroes_muted
-    delays[names[names.index("operands") + 1]] += max(costs.across, reading) + muting
-    delays[names[min(names.index("product") + 1, len(names) - 1)]] += (
-        costs.ns.lut * design.holds_muted
-    )
+    # All the lanes share y, and W may come from a RAM and be muted. A held product is muted after.
+    reading = costs.ns.ram * (feed.bank_depth > LUT_RAM_WORDS)
+    before = max(costs.across, reading) + 2 * costs.ns.lut * feed.zeroes
+    for earlier, ns in (("operands", before), ("product", costs.ns.lut * feed.holds)):
+        name = names[min(names.index(earlier) + 1, len(names) - 1)]
+        delays[name] = delays[name]._replace(ns=delays[name].ns + ns)
     return delays

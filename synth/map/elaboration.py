@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from varpoint.generator.kinds import modules_of
-from varpoint.generator.module import Group
+from varpoint.generator.module import Group, files_of
 from varpoint.models.designs.design import Design
 from varpoint.models.designs.streams import RESET
 from varpoint.synth.liberty.cells import Cell, Library
@@ -100,9 +100,7 @@ def _registers(module: BitModule, library: Library, clock_gating: bool) -> Itera
 def elaborate(design: Design, library: Library, clock_gating: bool) -> dict[str, Shell | Cloud]:
     """By name. The clouds of the module M are called M.1, M.2 and so on."""
     rendered = {module.name: module for module in modules_of(design)}
-    modules = _yosys_modules(
-        {module.file: module.text for module in rendered.values()}, design.name
-    )
+    modules = _yosys_modules(files_of(rendered.values()), design.name)
     parts: dict[str, Shell | Cloud] = {}
     for name, words in modules.items():
         source = rendered[str(words["attributes"].get("hdlname", name)).lstrip("\\")]

@@ -9,6 +9,7 @@ import numpy as np
 
 from varpoint.generator.design_file import design_text, parse_design
 from varpoint.models.designs.matrix import MatrixDesign
+from varpoint.models.designs.variants import structures
 from varpoint.synth.analysis.area import Synthesis, design_key, synthesize
 from varpoint.synth.analysis.cost_model import Prices
 from varpoint.synth.analysis.selection import Selector, Trial
@@ -79,7 +80,7 @@ class _Search:
         ripple_ns = self.design.output_format.width * Prices.of(self.library).adder_ns
         if LEAST_SHARE_OF_RIPPLE * ripple_ns > WORTH_TRYING_USUAL_CUTS * self.clock_ns:
             return False
-        plain = [structure.with_cuts(()) for structure in self.design.structures]
+        plain = [structure.with_cuts(()) for structure in structures(self.design)]
         first = Selector(plain[0], self.library)
         lean = first.smallest_in([recipes(self.library, STYLES)[0].adders])
         periods_needed = first.trial(lean).period / self.clock_ns
@@ -89,7 +90,7 @@ class _Search:
             if smallest in self._met:
                 return True
         if periods_needed <= WORTH_TRYING_USUAL_CUTS:
-            usual = self.design.structures[0]
+            usual = structures(self.design)[0]
             self._lean_attempts([usual.with_cuts(usual.pipeline.cuts)])
         self.attempts = {design: self.attempts[design] for design in self._met}
         return False
@@ -114,12 +115,12 @@ class _Search:
         def rank(costs: StepCosts) -> tuple[float, float]:
             return max(costs.fastest_clock_ns, self.clock_ns), costs.cheapest(self.clock_ns).area
 
-        structures = self.design.fast_structures
-        if len(structures) > CLOSELY_PROBED:
-            rough = in_parallel(partial(self._probe, PROBED_STYLES[-1:]), structures)
-            structures = [costs.probe for costs in sorted(rough, key=rank)[:CLOSELY_PROBED]]
+        forms = structures(self.design, fast=True)
+        if len(forms) > CLOSELY_PROBED:
+            rough = in_parallel(partial(self._probe, PROBED_STYLES[-1:]), forms)
+            forms = [costs.probe for costs in sorted(rough, key=rank)[:CLOSELY_PROBED]]
         styles = (recipes(self.library, STYLES)[0].adders, *PROBED_STYLES)
-        return list(in_parallel(partial(self._probe, styles), structures))
+        return list(in_parallel(partial(self._probe, styles), forms))
 
     def _first_look(self, probes: Sequence[StepCosts]) -> None:
         """Times the best guess in its smallest recipe, which is cheap. A structure that only looked

@@ -68,7 +68,7 @@ class StepCosts:
         self.logic = {style: s.logic for style, s in stages.items()}
         self.registers = np.min([s.registers for s in stages.values()], axis=0)
         self.holding = np.zeros(len(self.steps))
-        if probe.holds_muted and not library.clock_gate:
+        if probe.plan.feed.holds and not library.clock_gate:
             prices, pipeline = Prices.of(library), probe.pipeline
             in_lane = slice(pipeline.start("operands"), pipeline.due("product"))
             self.holding[in_lane] = prices.mux_ns
@@ -78,9 +78,9 @@ class StepCosts:
     def _pieces(self, first: int, last: int) -> Iterator[list[int]]:
         """The steps of a stage, with the halves of an adder together."""
         for step in range(first, last + 1):
-            if step > first and self.steps[step - 1].name.endswith(".add_low"):
+            if step > first and self.steps[step - 1].halves_adder:
                 yield [step - 1, step]
-            elif step == last or not self.steps[step].name.endswith(".add_low"):
+            elif step == last or not self.steps[step].halves_adder:
                 yield [step]
 
     def _delay(self, style: Adders, piece: list[int]) -> float:

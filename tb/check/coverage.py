@@ -48,7 +48,7 @@ class OperatorCoverage(Coverage):
     """Each port's boundaries, and every combination of index codes."""
 
     def __init__(self, design: Design, special: Mapping[str, Ints]) -> None:
-        self.index_ports = [port for port in design.inputs if "idx" in port.name]
+        self.index_ports = [port for port in design.inputs if port.carries == "index"]
         self.values = {
             port.name: special.get(port.name, range_corners(port.raw_range)[[0, -1]])
             for port in design.inputs

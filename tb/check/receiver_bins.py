@@ -56,21 +56,23 @@ class OutputBins:
 
     def __init__(self, design: MatrixDesign) -> None:
         self.design, corners = design, output_corners(design)
-        self.unseen = [corner.name for corner, case in corners.items() if not case]
+        self.unseen = [each.corner.name for each, case in corners.items() if not case]
         shape = (design.users, design.parts)
         self.waiting = {corner: np.ones(shape, bool) for corner, case in corners.items() if case}
 
     @property
     def holes(self) -> list[str]:
         return [
-            f"{corner.name}: in user {user}, part {part}"
-            for corner, places in self.waiting.items()
+            f"{each.corner.name}: in user {user}, part {part}"
+            for each, places in self.waiting.items()
             for user, part in np.argwhere(places)
         ]
 
     def sample(self, products: Products) -> None:
         if self.waiting:
-            sums = self.design.multiply(*products[:3])
+            sums = self.design.plan.sum.sums(*products[:3])
             for corner, places in self.waiting.items():
-                places &= ~corner.is_met(sums, products.row_gains).any(axis=(0, 1))
+                places &= ~corner.is_met(self.design.plan, sums, products.row_gains).any(
+                    axis=(0, 1)
+                )
             self.waiting = {corner: left for corner, left in self.waiting.items() if left.any()}

@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias, cast
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from varpoint.models.designs.datapath import Datapath
 from varpoint.models.designs.design import Design
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.streams import BAD_MATRIX, READY, TAG_OUT, VALID_OUT
@@ -62,7 +61,7 @@ def _failing_result(
                 w_small, y_small = design.small(w, y, thresholds)
                 live = ~(w_small[-1, user] & y_small[-1, -1])
                 beats = np.resize(clocks[-1], design.antennas)
-                sums = design.multiply(w, y, thresholds)[-1, -1, user]
+                sums = design.plan.sum.sums(w, y, thresholds)[-1, -1, user]
                 # The stored rows move on with the stream.
                 row = w[-1, user].copy()
                 return FailingResult(user, row, y[-1, -1], live, beats, sums, is_stored)
@@ -87,18 +86,19 @@ def _difference(
 def _differences(
     design: MatrixDesign, signals: SignalMap, model: LaneModel, failing: FailingResult, trace: Trace
 ) -> Iterator[str | None]:
-    for first in range(0, design.antennas, design.block_size):
-        block, clock = slice(first, first + design.block_size), int(failing.clocks[first])
-        lanes = {n: signals.lane(design, failing.user, n) for n in range(first, block.stop)}
+    lane_of, size = signals.lanes(design.plan), design.plan.encoder.block
+    for first in range(0, design.antennas, size):
+        block, clock = slice(first, first + size), int(failing.clocks[first])
+        lanes = {n: lane_of(failing.user, n) for n in range(first, block.stop)}
         lane, operands = lanes[first], (failing.w[block], failing.y[block], failing.live[block])
-        values = model(design, lane, signals.w_name, *operands)
+        values = model(design.plan, lane, signals.w_name, *operands)
         probes = [
             (n, Probe("input register", bits, design.y_format.width, part))
             for n in lanes
             for bits, part in zip(lanes[n].y_inputs, failing.y[n], strict=True)
         ]
         probes += [(first, probe) for probe in values.operands]
-        if design.cspade:
+        if design.plan.mutes:
             probes += [(n, Probe("CSPADE", lanes[n].live, 1, failing.live[n])) for n in lanes]
         probes += [(first, probe) for probe in values.cm]
         for antenna, probe in probes:
@@ -108,7 +108,10 @@ def _differences(
         for part, (bits, *_) in enumerate(lane.products):
             expected = values.product[part]
             probe = Probe(
-                "CM output and product register", bits, design.product_format.width, expected
+                "CM output and product register",
+                bits,
+                design.plan.multipliers.result.width,
+                expected,
             )
             due = trace.after(clock, bits.stage)
             (seen,) = trace.products(design, lane, part, range(due, due + 1))
@@ -119,10 +122,10 @@ def _last_block(
     design: MatrixDesign, signals: SignalMap, failing: FailingResult, trace: Trace
 ) -> str:
     """Where every product is right."""
-    sums = signals.lane(design, failing.user, 0).sums
+    sums = signals.lanes(design.plan)(failing.user, 0).sums
     for bits, expected in zip(sums, failing.sums.tolist(), strict=False):
         due = trace.after(int(failing.clocks[0]), bits.stage)
-        width = cast(Datapath, design).kept_sum_format.width
+        width = design.plan.sum.result.width
         if trace.fields(bits, width, range(due, due + 1)) != [expected % (1 << width)]:
             return signals.sum_name
     last = "scaler, or the stored gain" if sums else signals.sum_name

@@ -58,7 +58,7 @@ class Trace:
 
     def products(self, design: MatrixDesign, lane: LaneSignals, part: int, clocks: range) -> Codes:
         """The bits of one part of a lane's product, in whatever form the lane gives it."""
-        terms, width = design.terms, design.product_format.width
+        terms, width = design.plan.multipliers.terms, design.plan.multipliers.result.width
         words = zip(lane.products[part], terms.words, strict=True)
         by_clock = zip(
             *(self.fields(bits, word.width, clocks) for bits, word in words), strict=True

@@ -84,7 +84,7 @@ class View:
                     for got, want in zip(seen, expected, strict=True)
                 ]
                 number_format = port.format or FXP(port.width + (not port.signed), 0)
-                name = f"{port.name[:-2]}_{lane}" if port.lanes > 1 else port.name[:-2]
+                name = f"{port.stem}_{lane}" if port.lanes > 1 else port.stem
                 is_of_user = self.design.clocked and port.name not in (TAG_OUT, BAD_MATRIX)
                 groups = ("Results", f"User {lane}") if is_of_user else ("Results",)
                 yield Signal(groups, name, _reals(seen, number_format))
@@ -141,16 +141,16 @@ class View:
         words: tuple[OperandWord, OperandWord] | None,
     ) -> Iterator[Signal]:
         """Each group is named for the stage in which its signals hold a beat's values."""
-        names = {0: "muted" if design.zeroes_muted else "held", 1: "live", None: "X"}
-        antennas = design.antennas // design.beats_per_vector
-        turns = design.protocol.turns
+        names = {0: "muted" if design.plan.feed.zeroes else "held", 1: "live", None: "X"}
+        antennas = design.protocol.lanes
+        turns, lane_of = design.protocol.turns, signals.lanes(design.plan)
         for antenna, user in itertools.product(range(antennas), range(0, design.users, turns)):
             owner = f"User {user}" if turns == 1 else f"Users {user} to {user + turns - 1} in turn"
-            lane, name = signals.lane(design, user, antenna), f"{user}_{antenna}"
-            which = (f"Antenna {antenna}",) if design.beats_per_vector == 1 else ()
+            lane, name = lane_of(user, antenna), f"{user}_{antenna}"
+            which = (f"Antenna {antenna}",) if design.protocol.beats_per_vector == 1 else ()
             where = (owner, *which)
             # What a block shares is shown with its first antenna.
-            starts_block = antenna % design.block_size == 0
+            starts_block = antenna % design.plan.encoder.block == 0
             if user == 0:
                 for part, bits in zip(design.suffixes, lane.y_inputs, strict=True):
                     values = _reals(self._codes(bits, design.y_format.width), design.y_format)
@@ -161,12 +161,13 @@ class View:
             if words and starts_block:
                 groups = (_title(lane.w_word, "weights"), *where)
                 yield from self._word(groups, f"w{name}", words[1], lane.w_word)
-            if design.cspade:
+            if design.plan.mutes:
                 states = [names[code] for code in self._codes(lane.live, 1)]
                 yield Signal((_title(lane.live, "CSPADE"), owner), f"lane{name}", states)
             for number, part in enumerate(design.suffixes if starts_block else ()):
                 values = _reals(
-                    self.trace.products(design, lane, number, self.window), design.product_format
+                    self.trace.products(design, lane, number, self.window),
+                    design.plan.multipliers.result,
                 )
                 yield Signal(
                     (_title(lane.products[0][0], "products"), *where), f"p{name}{part}", values

@@ -95,7 +95,7 @@ class _Watched:
         )
 
     def _last_of_vector(self, beat: int) -> int:
-        aig, last = self.circuit.aig, self.harness.core.beats_per_vector - 1
+        aig, last = self.circuit.aig, self.harness.core.protocol.beats_per_vector - 1
         column = aig.word(last.bit_length())
         is_last = aig.both(beat, self.monitors.equals(column, last))
         counted = self.monitors.moved(column, beat, FALSE)

@@ -16,7 +16,8 @@ from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.mvm import Mvm
 from varpoint.models.errors import CheckError, ToolError
 from varpoint.tb.check.scoreboard import Score
-from varpoint.tb.formal.goals import receiver_goals
+from varpoint.tb.formal.core_goals import receiver_goals
+from varpoint.tb.formal.small_cores import at_most
 from varpoint.tb.formal.solver import attempt
 from varpoint.tb.kinds import bench_kind
 from varpoint.tb.regress.code_coverage import measure_coverage, missed
@@ -110,7 +111,7 @@ def _proofs(design: Design, of_receiver_keys: bool = False) -> Result:
     if design.clocked:
         core = cast(MatrixDesign, design)
         # Behind a very deep pipeline, a wrapper has more states than the solver can list.
-        usual = replace(core, cuts=None).at_most(SMALL_ANTENNAS, core.users)
+        usual = at_most(replace(core, cuts=None), SMALL_ANTENNAS, core.users)
         proofs.append(prove_wrapper(usual))
     broken = [
         f"{p.subject}, {p.claim}: {p.counterexample or p.method}" for p in proofs if not p.proved
@@ -134,7 +135,11 @@ def _code_coverage(design: Design) -> Result:
 
 
 def shrunk(design: Design) -> Design:
-    return design.at_most(SMALL_ANTENNAS, SMALL_USERS)
+    return (
+        at_most(cast(MatrixDesign, design), SMALL_ANTENNAS, SMALL_USERS)
+        if design.clocked
+        else design
+    )
 
 
 def jobs_for(

@@ -10,11 +10,12 @@ from varpoint.generator.kinds import rtl_of
 from varpoint.generator.plan.syntax import verilog_templates
 from varpoint.models.arith.dsp_plan import DSP_WIDTHS
 from varpoint.models.designs.cmac import Cmac, FloatCmac
-from varpoint.models.designs.datapath import FEWEST_RECODED_BITS, Datapath, can_clamp
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.mvm import Mvm
 from varpoint.models.designs.operators import Fxp2Vp, Multiplier, Operator, Vp2Fxp
+from varpoint.models.designs.rules import FEWEST_RECODED_BITS, can_clamp
 from varpoint.models.designs.streams import Port, Stream
+from varpoint.models.designs.variants import packed_for, structures
 from varpoint.models.formats import FXP, VP
 from varpoint.models.link.channels import rng_for
 from varpoint.tb.stimuli.operators import counting, input_bits
@@ -90,16 +91,16 @@ def operator_bank(count: int, seed: int) -> OperatorBank:
     return OperatorBank(name="bank", members=tuple(members.values()))
 
 
-def _made_lean(core: Datapath, is_array: bool, rng: np.random.Generator) -> Datapath:
+def _made_lean(core: Mvm | Cmac, is_array: bool, rng: np.random.Generator) -> Mvm | Cmac:
     """With blocks, truncation, clamping and muting by zero, each more often than not."""
     keys: dict[str, Any] = {"weight_rounding": "shaped" if rng.random() < 0.3 else None}
-    y, w = (operand.at_multiplier for operand in (core.y_operand, core.w_operand))
+    y, w = (operand.at_multiplier for operand in (core.plan.encoder.y, core.plan.encoder.w))
     if y.width > 1 and w.width >= FEWEST_RECODED_BITS and rng.random() < 0.7:
         keys |= {"truncated_bits": int(rng.integers(1, y.width)), "recode_weights": True}
     if can_clamp(core.w_vp or core.w) and rng.random() < 0.7:
         keys |= {"clamp_weights": True, "recode_weights": True}
     if not is_array:
-        keys["muting"] = "zero" if core.cspade and rng.random() < 0.7 else None
+        keys["muting"] = "zero" if core.plan.mutes and rng.random() < 0.7 else None
         blocks = [n for n in range(2, LARGEST_BLOCK + 1) if core.antennas % n == 0]
         keys["block"] = int(rng.choice(blocks)) if blocks and rng.random() < 0.7 else None
     if keys.get("block") or keys.get("recode_weights"):
@@ -111,13 +112,13 @@ def _is_array(number: int) -> bool:
     return number % 7 == 6
 
 
-def random_core(number: int, seed: int) -> Datapath:
+def random_core(number: int, seed: int) -> Mvm | Cmac:
     """Sizes, and which operands are VP, follow the number; the rest is drawn."""
     rng = rng_for(seed, number)
     y_vp, w_vp = (_random_vp(rng, 7, True) if (number + 1) >> n & 1 else None for n in (0, 1))
     is_complex, uses_vp = number % 5 != 4, bool(y_vp or w_vp)
     is_array = _is_array(number)
-    core: Datapath = (Cmac if is_array else Mvm)(
+    core: Mvm | Cmac = (Cmac if is_array else Mvm)(
         name=f"core{number}",
         antennas=SIZES[number % len(SIZES)],
         users=SIZES[(number // len(SIZES) + 3 - number) % len(SIZES)],
@@ -131,8 +132,10 @@ def random_core(number: int, seed: int) -> Datapath:
         shared_exponent=is_complex and uses_vp and bool(rng.random() < 0.5),
         rounding="nearest" if uses_vp and rng.random() < 0.5 else "floor",
     )
-    can_share = is_complex and (core.shared_exponent or not core.real_product.index_bits)
-    can_recode = core.w_operand.at_multiplier.width >= FEWEST_RECODED_BITS
+    can_share = is_complex and (
+        core.shared_exponent or not core.plan.multipliers.cm.real_product.index_bits
+    )
+    can_recode = core.plan.encoder.w.at_multiplier.width >= FEWEST_RECODED_BITS
     core = replace(
         core,
         three_multipliers=can_share and bool(rng.random() < 0.5),
@@ -142,7 +145,7 @@ def random_core(number: int, seed: int) -> Datapath:
     if number % 2:
         core = _made_lean(core, is_array, rng_for(seed, number, LEAN_STREAM))
     for key in ("product_fraction", "sum_fraction"):
-        exact = core.exact_product_format if key == "product_fraction" else core.sum_format
+        exact = (core.plan.multipliers if key == "product_fraction" else core.plan.sum).exact
         if rng.random() < 0.4:
             cut: dict[str, Any] = {key: exact.fraction - int(rng.integers(max(exact.width - 1, 1)))}
             core = replace(core, **cut)
@@ -152,8 +155,8 @@ def random_core(number: int, seed: int) -> Datapath:
 
 def with_random_cuts(design: MatrixDesign, rng: np.random.Generator) -> MatrixDesign:
     """In any of its structures, and with anything from few registers to nearly all."""
-    structures = design.structures
-    structure, share = structures[rng.integers(len(structures))], rng.uniform(0.1, 0.9)
+    forms = structures(design)
+    structure, share = forms[rng.integers(len(forms))], rng.uniform(0.1, 0.9)
     return structure.with_cuts(s.name for s in structure.pipeline.cuttable if rng.random() < share)
 
 
@@ -166,7 +169,7 @@ def random_cut_core(number: int, seed: int) -> MatrixDesign:
             name=core.name,
             antennas=core.antennas,
             users=core.users,
-            cspade=core.cspade,
+            cspade=core.plan.mutes,
             exponent_bits=4,
             mantissa_bits=int(rng.integers(2, 10)),
             bias=10,
@@ -189,7 +192,7 @@ def with_receiver_keys(core: Mvm, rng: np.random.Generator) -> Mvm:
         clock_enable=chance(),
         async_reset=chance(),
     )
-    exact, width = core.scaler.exact, int(rng.integers(2, 13))
+    exact, width = cast(FXP, core.output_format), int(rng.integers(2, 13))
     output = FXP(width, exact.fraction - int(rng.integers(-1, exact.width)))
     return core.changed(output=output if chance() else None)
 
@@ -204,7 +207,7 @@ def random_packed_core(number: int, seed: int) -> MatrixDesign:
         keys |= {"block": block, "antennas": block * int(rng.integers(1, 3)), "muting": None}
         keys["shared_exponent"] = core.complex and core.uses_vp
     family = list(DSP_WIDTHS)[int(rng.integers(len(DSP_WIDTHS)))]
-    core = replace(exact.packed_for(family), name=f"packed{number}", **keys)
+    core = replace(packed_for(exact, family), name=f"packed{number}", **keys)
     return with_random_cuts(core, rng)
 
 

@@ -8,7 +8,14 @@ from varpoint.generator.module import BANNER, TIMESCALE
 from varpoint.generator.plan.syntax import verilog_templates
 from varpoint.models.designs.expectation import Expectation
 from varpoint.models.designs.packing import to_bits
-from varpoint.models.designs.streams import READY, VALID_OUT, Port, advances, clocks_in, select
+from varpoint.models.designs.streams import (
+    READY,
+    VALID_OUT,
+    advances,
+    clocks_in,
+    flag_port,
+    select,
+)
 from varpoint.tb.run.limits import check_modelled
 from varpoint.tb.run.plan import Plan
 
@@ -20,7 +27,7 @@ def standalone_files(plan: Plan, folder: Path) -> dict[str, str | Path]:
     check_modelled(plan.design)
     design = plan.design
     ready = [port for port in design.outputs if port.name == READY]
-    due = Port(VALID_OUT, "output", 1, "a result is due")
+    due = flag_port(VALID_OUT, "output", "a result is due")
     fields = [*design.inputs, due, *design.results, *ready]
     width = sum(port.bits for port in fields)
     expect, results, clocks, vectors = Expectation(design), 0, 0, folder / "vectors.hex"

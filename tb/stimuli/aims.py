@@ -139,8 +139,8 @@ def batch_of(
 
     w, y, antennas = spread("w"), spread("y"), np.arange(design.antennas)
     if place is not None:
-        w[:, :, antennas % design.block_size != place] = 0
-        y[:, :, antennas % design.block_size != place] = 0
+        w[:, :, antennas % design.plan.encoder.block != place] = 0
+        y[:, :, antennas % design.plan.encoder.block != place] = 0
     if lane is not None:
         y[:, :, antennas != lane] = 0
     gains = spread("gain")[:, :, 0] if design.protocol.gain_format else None
@@ -159,7 +159,7 @@ def _aim(
         witnesses = [witness | {"gain": raw} for raw in gains for witness in witnesses]
     places = Places(np.arange(len(witnesses)), *np.zeros((3, len(witnesses)), np.int64))
     # A lane that serves every column would make its error once for each.
-    contexts = (False, True) if design.beats_per_vector == 1 else (True,)
+    contexts = (False, True) if design.protocol.beats_per_vector == 1 else (True,)
     outputs = {
         alone: outputs_of(design, batch_of(design, witnesses, 0, 0 if alone else None))
         for alone in contexts
@@ -178,7 +178,7 @@ def aims_of(
     corners = corners_of(design)
     wishes = [
         *_operand_wishes(design, corners),
-        *(_threshold_wishes(design) if design.cspade else ()),
+        *(_threshold_wishes(design) if design.plan.mutes else ()),
     ]
     by_name: dict[str, Wish] = {}
     for wish in wishes:

@@ -43,7 +43,7 @@ def _channel_blocks(
 ) -> Iterator[tuple[str, Operands]]:
     sources = [traffic.channels] if traffic.channels else list(map(ChannelSource, SCENARIOS))
     opened = [source.open(design.antennas, design.users, traffic.seed) for source in sources]
-    per_drop = min(VECTORS_PER_DROP // design.beats_per_vector + 1, vectors)
+    per_drop = min(VECTORS_PER_DROP // design.protocol.beats_per_vector + 1, vectors)
     drops = -(-vectors // per_drop)
     for block in itertools.count():
         # Two blocks from a source in a row: one with power saving, one without.
@@ -77,7 +77,7 @@ def _link_traffic(traffic: Traffic, design: MatrixDesign, rng: np.random.Generat
         else _channel_blocks(traffic, design, size, rng)
     )
     for number, (label, operands) in enumerate(blocks):
-        saving = design.cspade and number % 2 == 0
+        saving = design.plan.mutes and number % 2 == 0
         thresholds = design.thresholds() if saving else NO_MUTING
         # The first block stays in the plain order, for a trace.
         stream = design.schedule(operands.w, operands.y, thresholds, operands.row_gains, number > 0)
@@ -97,7 +97,7 @@ def _random_bits(traffic: Traffic, design: MatrixDesign, rng: np.random.Generato
     wanted = max(traffic.vectors // RANDOM_SHARE, 2)
     size = min(vectors_per_chunk(design.protocol), wanted // 2)
     per_load = min(VECTORS_PER_DROP // 2, size)
-    drop = design.protocol.matrix_order + "V" * per_load * design.beats_per_vector
+    drop = design.protocol.matrix_order + "V" * per_load * design.protocol.beats_per_vector
     drops = size // per_load
     for number in range(-(-wanted // (drops * per_load))):
         uniform = number % 2 == 0
@@ -113,7 +113,7 @@ def _scenarios(
     # Traffic comes first, so that a trace of the first clocks shows the design at work.
     yield next(link)
     yield from filled(design, rng) if has_bank else ()
-    mixed = mixed_thresholds(design, rng) if design.cspade else iter(())
+    mixed = mixed_thresholds(design, rng) if design.plan.mutes else iter(())
     outputs = filter(None, output_corners(design).values())
     for case in itertools.chain(aimed_cases(design, aims.seen), mixed, outputs):
         yield case.label, moved(design, design.schedule(*case[1:]), rng)

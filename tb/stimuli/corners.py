@@ -10,9 +10,9 @@ import numpy as np
 
 from varpoint.models.arith.entries import Thresholds
 from varpoint.models.arith.operand import Operand
-from varpoint.models.designs.cmac import FloatCmac
-from varpoint.models.designs.datapath import Datapath
+from varpoint.models.designs.cmac import Cmac, FloatCmac
 from varpoint.models.designs.matrix import MatrixDesign
+from varpoint.models.designs.mvm import Mvm
 from varpoint.models.designs.operators import FloatUnit, Fxp2Vp
 from varpoint.models.formats.base import WordFormat
 from varpoint.models.formats.floats import FLP
@@ -79,8 +79,8 @@ class Corners(NamedTuple):
     indexed: tuple[Operand, Operand] | None = None
 
 
-def datapath_corners(design: Datapath) -> Corners:
-    w, y = (replace(operand, block=1) for operand in (design.w_operand, design.y_operand))
+def datapath_corners(design: Mvm | Cmac) -> Corners:
+    w, y = (replace(operand, block=1) for operand in (design.plan.encoder.w, design.plan.encoder.y))
     return Corners(exponent_boundaries(w), exponent_boundaries(y), (w, y))
 
 

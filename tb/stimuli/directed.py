@@ -29,7 +29,7 @@ def aimed_cases(design: MatrixDesign, aims: Sequence[Aim]) -> Iterator[Case]:
         groups[
             aim.scenario, *(value for key, value in sorted(aim.witness.items()) if key != "y")
         ].append(aim)
-    size = design.block_size
+    size = design.plan.encoder.block
     # Each entry of a block gets a turn of its own; then all get the same at once.
     places = [*range(size), None] if size > 1 else [0]
     for group, place in itertools.product(groups.values(), places):

@@ -18,7 +18,7 @@ from varpoint.models.designs.bank_protocol import MATRIX
 from varpoint.models.designs.design import Design, Reference
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.protocol import BOTH, IDLE, LOAD, PAUSED, RESETS, VECTOR, Protocol
-from varpoint.models.designs.streams import TAG_IN, Port, Stream, clocks_in, join
+from varpoint.models.designs.streams import TAG_IN, Port, Stream, clocks_in, flag_port, join
 from varpoint.models.formats.integers import Array
 from varpoint.tb.stimuli.holds import CLOCKS_PER_CHANGE, LONG, Run, held
 from varpoint.tb.stimuli.orders import random_beats
@@ -70,10 +70,10 @@ class Harness(Design):
         return (
             *(port for port in self.core.ports if port.direction == "input"),
             *(LAST_IN,) * ("tlast" in source.fields),
-            Port(SINK_READY, "input", 1, "m_axis_tready"),
-            Port(PADDING, "input", 1, "the bits of TDATA that carry nothing"),
-            *(Port(name, "output", 1, f"{sink.name}_tready") for name, sink in sinks),
-            Port(RESULT_VALID, "output", 1, "m_axis_tvalid"),
+            flag_port(SINK_READY, "input", "m_axis_tready"),
+            flag_port(PADDING, "input", "the bits of TDATA that carry nothing"),
+            *(flag_port(name, "output", f"{sink.name}_tready") for name, sink in sinks),
+            flag_port(RESULT_VALID, "output", "m_axis_tvalid"),
             Port(RESULT, "output", source.slots[0].size, "m_axis_tdata", lanes, signed),
             *source.carried[len(source.slots) :],
         )

@@ -47,7 +47,7 @@ def _pauses(states: int) -> list[int]:
 
 def _scenarios(design: MatrixDesign) -> Iterator[tuple[str, list[Run]]]:
     """A row protocol counts its loads, and a column protocol the beats of a vector."""
-    protocol, beats = design.protocol, design.beats_per_vector
+    protocol, beats = design.protocol, design.protocol.beats_per_vector
     counted, states = (LOAD, design.users) if protocol.load_port else (VECTOR, beats)
     check, rest = Run(VECTOR, 2 * beats), Run(counted, states - 1)
     steps = (run for pause in _pauses(states) for run in (Run(counted, 1), Run(IDLE, pause)))
@@ -65,7 +65,7 @@ def _scenarios(design: MatrixDesign) -> Iterator[tuple[str, list[Run]]]:
     if protocol.load_port:
         yield "long burst of loads", [Run(LOAD, LONG + 1, all_small), check]
     vectors = -(-LONG // design.clocks_per_vector)
-    for saving in range(1 + design.cspade):
+    for saving in range(1 + design.plan.mutes):
         burst = Run(VECTOR, vectors * beats, all_small | {"power_saving_i": saving})
         yield "long burst of vectors", [burst, check]
     if BOTH in protocol.beat_kinds:

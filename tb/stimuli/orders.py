@@ -73,7 +73,7 @@ def _every_transition(kinds: str) -> str:
 
 
 def _resets(design: MatrixDesign) -> Orders:
-    vector, drain = "V" * design.beats_per_vector, "." * design.latency
+    vector, drain = "V" * design.protocol.beats_per_vector, "." * design.latency
     yield "every transition", _every_transition(design.protocol.beat_kinds) + "R" + vector + drain
     resets = (vector + "." * wait + "R" for wait in range(design.latency + 1))
     yield "reset in mid-stream", "".join(resets) + vector * 2 + "R" + vector + drain
@@ -104,7 +104,7 @@ def row_orders(design: MatrixDesign, rng: np.random.Generator) -> Orders:
 
 
 def column_orders(design: MatrixDesign, _: np.random.Generator) -> Orders:
-    vector, drain = "V" * design.beats_per_vector, "." * design.latency
+    vector, drain = "V" * design.protocol.beats_per_vector, "." * design.latency
     yield from _resets(design)
     lengths = sorted({1, design.antennas - 1})
     yield "unfinished sums", "".join("V" * n + "R" + vector + drain for n in lengths)

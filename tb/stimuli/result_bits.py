@@ -39,9 +39,9 @@ class ResultBits:
 
     def _levels(self, w: Ints, y: Ints, gains: Ints | None) -> Bools:
         design = self.design
-        sums, saturated = design.finish(design.multiply(w, y, NO_MUTING), gains)
+        sums, saturated = design.plan.finish(design.plan.sum.sums(w, y, NO_MUTING), gains)
         by_part = np.moveaxis(sums.reshape(-1, design.users, design.parts), -1, 0)
-        sum_bits = map(to_bits, design.sum_ports, by_part)
+        sum_bits = map(to_bits, design.plan.sum_ports, by_part)
         ones = np.hstack([*sum_bits, saturated.reshape(-1, design.users)]) != 0
         return np.hstack([ones, ~ones])
 

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from varpoint.models.arith.entries import Thresholds
-from varpoint.models.designs.datapath import Datapath
+from varpoint.models.designs.cmac import Cmac
 from varpoint.models.designs.matrix import MatrixDesign
+from varpoint.models.designs.mvm import Mvm
 from varpoint.models.formats.integers import Array, Bools, Ints, drop_bits
 
 Entry: TypeAlias = tuple[int, ...]
@@ -73,29 +74,33 @@ OutputsOf: TypeAlias = Callable[[Any, Batch], Outputs]
 class FixedSums:
     """One product can be taken out of a fixed-point sum, and another put in."""
 
-    def __init__(self, design: Datapath, batch: Batch) -> None:
+    def __init__(self, design: Mvm | Cmac, batch: Batch) -> None:
         self.design, self.batch = design, batch
 
     @cached_property
     def _sums(self) -> Ints:
-        return self.design.plain_sums(self.batch.w, self.batch.y, self.batch.thresholds)
+        return self.design.plan.sum.arithmetic.plain_sums(
+            self.batch.w, self.batch.y, self.batch.thresholds
+        )
 
     def _products(self, lanes: Batch) -> Ints:
         w_small, y_small = self.design.small(lanes.w, lanes.y, lanes.thresholds)
-        return self.design.arithmetic.of_entries(lanes.w, lanes.y, w_small & y_small)[:, 0, 0]
+        return self.design.plan.sum.arithmetic.of_entries(lanes.w, lanes.y, w_small & y_small)[
+            :, 0, 0
+        ]
 
     def shows(self, at: Places, rival: Setting) -> Bools:
-        size = self.design.block_size
+        size = self.design.plan.encoder.block
         place = at.antenna % size
         lanes = self.batch.rows(at, (at.antenna - place)[:, None, None] + np.arange(size))
         own, other = self._products(lanes), self._products(lanes.changed(place, rival))
         design = self.design
-        if design.output_format == design.sum_format and lanes.row_gains is None:
+        if design.output_format == design.plan.sum.exact and lanes.row_gains is None:
             return np.asarray((own != other).any(axis=-1))
         sums = self._sums[at.drop, at.vector, at.user]
-        dropped = design.sum_format.width - design.kept_sum_format.width
+        dropped = design.plan.sum.exact.width - design.plan.sum.result.width
         own, other = (
-            design.finish(drop_bits(each, dropped, "odd")[:, None, None], lanes.row_gains)[0]
+            design.plan.finish(drop_bits(each, dropped, "odd")[:, None, None], lanes.row_gains)[0]
             for each in (sums, sums - own + other)
         )
         return np.asarray((own != other).any(axis=(1, 2, 3)))
@@ -112,7 +117,7 @@ class RoundedSums:
         antennas = np.union1d(used, at.antenna)
         rows, core = self.batch.rows(at, antennas), self.design.resized(len(antennas), 1)
         own, other = (
-            core.multiply(each.w, each.y, each.thresholds)
+            core.plan.sum.sums(each.w, each.y, each.thresholds)
             for each in (rows, rows.changed(np.searchsorted(antennas, at.antenna), rival))
         )
         return np.asarray((own != other).any(axis=(1, 2, 3)))

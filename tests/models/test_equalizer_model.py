@@ -42,10 +42,10 @@ def digits_of(significand, width):
 
 def times(w, y, design):
     if design.clamp_weights:
-        w = min(w[0], GREATEST_CLAMPED[design.cm.w.width]), w[1]
-    product, unit = w[0] * y[0], 2**design.truncated
-    if design.truncated:
-        digits = digits_of(w[0], design.cm.w.width)
+        w = min(w[0], GREATEST_CLAMPED[design.plan.multipliers.cm.w.width]), w[1]
+    product, unit = w[0] * y[0], 2**design.plan.multipliers.cm.truncated
+    if design.plan.multipliers.cm.truncated:
+        digits = digits_of(w[0], design.plan.multipliers.cm.w.width)
         # Python rounds a fraction's ties to even.
         product = sum(round(Fraction(d * 4**n * y[0], unit)) * unit for n, d in enumerate(digits))
     return value(product, w[1] + y[1])
@@ -53,7 +53,7 @@ def times(w, y, design):
 
 def exact_result(design, row, vector, thresholds):
     total = [0, 0]
-    for w, y in zip(*(np.split(raw, design.blocks) for raw in (row, vector)), strict=True):
+    for w, y in zip(*(np.split(raw, design.plan.blocks) for raw in (row, vector)), strict=True):
         block = [0, 0]
         seen_w = seen_by_multiplier(w, design.w, design.w_vp, design)
         seen_y = seen_by_multiplier(y, design.y, design.y_vp, design)
@@ -62,7 +62,7 @@ def exact_result(design, row, vector, thresholds):
                 block[0] += times(a, c, design) - times(b, d, design)
                 block[1] += times(a, d, design) + times(b, c, design)
         for part, product in enumerate(block):
-            total[part] += to_odd(product, design.product_format.fraction)
+            total[part] += to_odd(product, design.plan.multipliers.product.fraction)
     return [to_odd(part, design.output_format.fraction) for part in total[: design.parts]]
 
 
@@ -88,7 +88,10 @@ def test_fast_path_equals_the_plain_definition(preset, drops, vectors):
     w, y = random_operands(design, drops, vectors)
     w[-1], y[-1, -1] = design.w.raw_range[0] + 1, design.y.raw_range[0] + 1
     for thresholds in (NO_MUTING, design.thresholds()):
-        assert np.array_equal(design.predict(w, y, thresholds), design.plain_sums(w, y, thresholds))
+        assert np.array_equal(
+            design.predict(w, y, thresholds),
+            design.plan.sum.arithmetic.plain_sums(w, y, thresholds),
+        )
 
 
 def test_sums_are_exact_up_to_64_bits_and_refused_past_them():
@@ -186,7 +189,10 @@ def test_threads_share_the_work_and_change_no_result(monkeypatch, drops, vectors
     y = design.y.random_magnitudes((drops, vectors, 5, 2), rng)
     own = Thresholds(rng.integers(64, size=y.shape[:-1]), rng.integers(256, size=w.shape[:-1]))
     for thresholds in (Thresholds(), design.thresholds(), own):
-        assert np.array_equal(design.predict(w, y, thresholds), design.plain_sums(w, y, thresholds))
+        assert np.array_equal(
+            design.predict(w, y, thresholds),
+            design.plan.sum.arithmetic.plain_sums(w, y, thresholds),
+        )
     y[-1, -1, -1, -1] = 256
     with pytest.raises(InputError, match="256"):
         design.predict(w, y, design.thresholds())

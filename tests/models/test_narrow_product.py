@@ -40,7 +40,9 @@ def test_the_loop_and_blas_equal_the_definition(
     for is_built in (True, False):
         monkeypatch.setattr(narrow_product, "IS_BUILT", is_built)
         for limits in cases:
-            assert np.array_equal(design.predict(w, y, limits), design.plain_sums(w, y, limits))
+            assert np.array_equal(
+                design.predict(w, y, limits), design.plan.sum.arithmetic.plain_sums(w, y, limits)
+            )
         assert calls == [True] * len(cases)
 
 
@@ -75,7 +77,7 @@ def unaligned(raw):
 )
 def test_the_loop_takes_any_layout_in_any_pieces(calls, monkeypatch, stored):
     w, y = map(stored, random_operands(B_VP, 4, 5))
-    expected = B_VP.plain_sums(w, y, B_VP.thresholds())
+    expected = B_VP.plan.sum.arithmetic.plain_sums(w, y, B_VP.thresholds())
     for vectors, pieces in ((2, 12), (15, 2)):
         calls.clear()
         monkeypatch.setattr(narrow_product, "PRODUCTS_AT_ONCE", 15 * vectors)

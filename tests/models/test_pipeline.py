@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from varpoint.generator.design_file import load_design
 from varpoint.models.arith.carry_save import inverted_bits, reduce_plan, row_word
-from varpoint.models.arith.multiplier_plan import MultiplierPlan
+from varpoint.models.arith.multiplier_plan import MultiplierPlan, RowStyle
 from varpoint.models.formats.integers import signed_range
 
 B_VP = load_design("b-vp")
@@ -33,7 +33,7 @@ def row_values(product, y, w):
     """Each row's multiple, straight from the digits' definitions."""
     digits, other = (y, w) if product.digits_from_y else (w, y)
     for row in product.rows:
-        if product.style == "array":
+        if product.style is RowStyle.ARRAY:
             yield row, (digits >> row.digit & 1) * other, 0
             continue
         low, middle, high = ((digits << 1 >> row.weight + n) & 1 for n in range(3))
@@ -56,9 +56,12 @@ def test_the_levels_of_full_adders_keep_each_sum(y_width, w_width, style, three,
     )
     y = {"_re": y_re, "_im": y_im, "_sum": y_re + y_im}
     w = {"_re": w_re, "_im": w_im, "_sum": w_re + w_im, "_diff": w_im - w_re}
-    plan, words = MultiplierPlan.of_entries([("_re", "_im")], y_width, w_width, style, 0), {}
+    plan, words = (
+        MultiplierPlan.of_entries([("_re", "_im")], y_width, w_width, RowStyle(style), 0),
+        {},
+    )
     if three:
-        plan = MultiplierPlan.of_three(y_width, w_width, style)
+        plan = MultiplierPlan.of_three(y_width, w_width, RowStyle(style))
     for product in plan.products:
         for row, value, carry in row_values(product, y[product.y.suffix], w[product.w.suffix]):
             words[row_word(product, row)] = value ^ inverted_bits(row)

@@ -5,17 +5,18 @@ from math import floor
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from support import SMALL_BANK, SMALL_VP
 
 from varpoint.generator.design_file import design_text, parse_design
 from varpoint.models import FXP, InputError
-from varpoint.models.arith.scaling import Scaler
 from varpoint.models.designs.expectation import Expectation
 from varpoint.models.designs.mvm import Mvm
+from varpoint.models.designs.stages.outputs import Gain, Rounding
 from varpoint.models.designs.streams import join, select
 from varpoint.models.link.levels import best_level
+from varpoint.tb.formal.small_cores import at_most
 from varpoint.tb.stimuli.orders import random_beats
 
 WHOLE = FXP(8, 0)
@@ -46,9 +47,13 @@ def test_a_gain_then_ties_up_then_saturation():
 def test_the_scaler_against_fractions(total, gain, width, dropped):
     exact = Fraction(total * gain) / Fraction(2) ** dropped
     nearest, limit = floor(exact + Fraction(1, 2)), 2 ** (width - 1)
-    result, flag = Scaler(FXP(40, 0), FXP(24, 0), FXP(width, -dropped))(
-        np.array([total]), np.array(gain)
+    gained = Gain(FXP(40, 0), FXP(24, 0))
+    assume(dropped > -width)
+    product, rounding = (
+        gained(np.array([total]), gain),
+        Rounding(gained.result, FXP(width, -dropped)),
     )
+    result, (flag,) = rounding(product, gain), rounding.overflows(product)
     assert (result[0], flag) == (
         min(max(nearest, -limit), limit - 1),
         not -limit <= nearest < limit,
@@ -75,8 +80,8 @@ def by_the_datasheet(design, stream):
             result = (*sums.tolist(), is_bad, pin["tag"])
         if takes and pin["load"] and pin["load_matrix"] < design.matrices:
             place = pin["load_matrix"], pin["load_row"]
-            young, w[place] = (design.turns if result else 1, place, w[place]), pin["w"]
-        busy = 0 if resets else design.turns - 1 if result else max(busy - 1, 0)
+            young, w[place] = (design.protocol.turns if result else 1, place, w[place]), pin["w"]
+        busy = 0 if resets else design.protocol.turns - 1 if result else max(busy - 1, 0)
         line = [None] * design.latency if resets else [result, *line[:-1]]
 
 
@@ -151,8 +156,16 @@ def test_bad_row_gains(design, gains, rule):
 
 def test_a_smaller_core_keeps_what_it_can_of_the_keys():
     large = SMALL_BANK.resized(64, 4).changed(users=12, fold=6, output=FXP(4, -13))
-    assert (large.at_most(2, 4).fold, large.at_most(2, 4).users) == (4, 4)
+    assert (at_most(large, 2, 4).fold, at_most(large, 2, 4).users) == (4, 4)
     assert (large.resized(1, 8).fold, large.resized(1, 8).output) == (2, FXP(4, -11))
+
+
+def test_the_cuts_of_a_resized_core_move_straight_to_its_own_steps():
+    large = SMALL_BANK.changed(antennas=64, sum_fraction=-4, output=None)
+    large = large.with_cuts(step.name for step in large.pipeline.cuttable)
+    small = large.resized(1, 2)
+    assert small.sum_fraction == -4
+    assert set(small.cuts) == {step.name for step in small.pipeline.cuttable}
 
 
 def test_the_level_fills_the_gain_or_half_the_output():

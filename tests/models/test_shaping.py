@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import SMALL_LEAN
+from support import SMALL_LEAN, SMALL_VP
 
 from varpoint.generator import load_design
-from varpoint.models import FXP, VP, InputError, round_weights
+from varpoint.models import FXP, VP, InputError, round_weights, weight_words
 from varpoint.models.arith.entries import from_parts
 from varpoint.models.designs.mvm import Mvm
 from varpoint.models.link.channels import GeneratedChannels
@@ -22,8 +22,8 @@ W, COVARIANCE = EQUALIZER.w("beamspace"), EQUALIZER.covariance("beamspace")
 
 def seen(design, raw):
     """W's value at the multipliers."""
-    finest = design.w_operand.at_multiplier.exponents[0]
-    return from_parts(design.w_operand.values(raw) * 2.0**-finest)
+    finest = design.plan.encoder.w.at_multiplier.exponents[0]
+    return from_parts(design.plan.encoder.w.values(raw) * 2.0**-finest)
 
 
 def cost(design, raw, gains, w=W, covariance=COVARIANCE):
@@ -113,3 +113,25 @@ def test_the_gain_holds_with_an_estimated_channel():
     assert 3 < estimated["float_snr_db"] - known["float_snr_db"] < 5
     losses = {name: curve["loss_db"] for name, curve in estimated["designs"].items()}
     assert 0 < losses["shaped"] < 0.6 * losses["plain"]
+
+
+def test_words_and_row_gains_from_python():
+    design = SMALL_VP.changed(antennas=2, users=2, complex=False, row_gain=FXP(8, 4))
+    words = weight_words(design, [[[1], [-1]], [[0], [2]]], [2.0, 0.3], level=1.5)
+    assert words.ports == {"x_i": [0xFFF001, 0x002000], "row_gain_i": [12, 80]}
+    assert (words.row_gains.tolist(), words.gain_error) == ([12, 80], 0)
+
+
+@pytest.mark.parametrize(
+    ("raw", "gains", "level", "cause"),
+    [
+        (np.ones((2, 4, 2), int), [1, 1], 1, r"shape \(\.\.\., 2, 3, 2\)"),
+        (np.ones((2, 3, 2), int), [1], 1, "a gain for each row"),
+        (np.ones((2, 3, 2), int), [1, 0], 1, "must be positive"),
+        (np.ones((2, 3, 2), int), [1, 1], 2, "has no row_gain"),
+        (np.full((2, 3, 2), 4096), [1, 1], 1, "4096"),
+    ],
+)
+def test_words_are_refused_for_what_the_core_cannot_take(raw, gains, level, cause):
+    with pytest.raises(InputError, match=cause):
+        weight_words(SMALL_VP, raw, gains, level)

@@ -202,6 +202,7 @@ def test_a_stored_core_verifies_and_regenerates_without_force(cli, folder):
     cli("generate", core / "design.toml", "-o", core, "--axi")
     stored, fresh = (json.loads((at / "manifest.json").read_text()) for at in (folder, core))
     del stored["generator"]
+    assert set(stored.pop("files")) <= set(fresh["files"])
     assert stored.items() <= fresh.items()
 
 

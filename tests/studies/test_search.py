@@ -7,7 +7,6 @@ from support import SMALL_VP
 
 from varpoint.datafiles.channel_files import ChannelSource
 from varpoint.generator import load_design
-from varpoint.generator.design_file import parse_design
 from varpoint.models.link.channels import StoredChannels
 from varpoint.models.link.samples import Samples
 from varpoint.studies.link.blocks import Link
@@ -16,7 +15,7 @@ from varpoint.studies.search.finalists import Shortlist
 from varpoint.studies.search.operand_search import best_lists
 from varpoint.studies.search.pricing import CellPricing
 from varpoint.studies.search.problems import LinkProblem
-from varpoint.studies.search.records import FAMILIES
+from varpoint.studies.search.records import FAMILIES, Finalist
 from varpoint.studies.search.sample_problem import SampleProblem
 from varpoint.studies.search.splitting import Split
 from varpoint.studies.search.verdict import verdict
@@ -98,8 +97,8 @@ def test_shaping_shrinks_a_layer_whose_inputs_are_correlated():
         rng.normal(size=(n, 2)) @ mixing + 0.01 * rng.normal(size=(n, 9)) for n in (800, 900)
     )
     plain, shaped = (confirmed(w, x, may_shape=flag)["fxp"][0] for flag in (False, True))
-    assert shaped["estimated_area"] < 0.9 * plain["estimated_area"]
-    design = parse_design(shaped["design"])
+    assert shaped.estimated_area < 0.9 * plain.estimated_area
+    design = shaped.design
     rounded = design.w.decode(Samples(w[None], x[None]).weights(design))[0, ..., 0]
     results = design.predict(design.w.encode(rounded)[..., None], design.y.encode(fresh)[..., None])
     error = design.output_format.decode(results)[..., 0] - fresh @ w.T
@@ -128,14 +127,10 @@ def test_only_a_close_call_gets_more_noise():
 def test_a_wide_miss_does_not_skip_a_design_that_passes():
     problem = LinkProblem([Link(ChannelSource("nlos").open(8, 2), 20, 5)], 1.0, 1e-2, "antenna")
     search, uppers = Shortlist(problem, None, None), {100: 2.7, 103: 0.9, 110: 0.7}
-    search._confirm = lambda c: {
-        "area": c.area,
-        "upper_db": uppers[c.area],
-        "meets_budget": uppers[c.area] <= 1,
-    }
+    search._confirm = lambda c: Finalist(c.design, c.area, 0, [{"upper_db": uppers[c.area]}], 1)
     shares = {100: 0.99, 103: 0.72, 110: 0.56}
     found = search._finalists([Candidate(SMALL_VP, *point) for point in shares.items()])
-    assert [finalist["area"] for finalist in found] == [100, 110, 103]
+    assert [finalist.area for finalist in found] == [100, 110, 103]
 
 
 def nmse_db(design, w, x):
@@ -149,7 +144,7 @@ def confirmed(w, x, budget=-30, may_shape=False, families=("fxp",)):
     problem = SampleProblem(Samples(w[None], x[None]), budget, "samples", may_shape=may_shape)
     shortlist = Shortlist(problem, GENERIC_CELLS, Workers())
     finalists = {family: shortlist.finalists(family) for family in families}
-    return {family: [f for f in tried if f["meets_budget"]] for family, tried in finalists.items()}
+    return {family: [f for f in tried if f.meets_budget] for family, tried in finalists.items()}
 
 
 RNG = np.random.default_rng(3)
@@ -161,7 +156,7 @@ def test_order_and_padding_do_not_matter():
     padded = np.concatenate([X[::-1], np.zeros((900, 4))])
     plain = confirmed(W, X, families=FAMILIES)
     assert confirmed(W, padded, families=FAMILIES) == plain
-    assert -36 < plain["fxp"][0]["measured_db"] < -30
+    assert -36 < plain["fxp"][0].measured_db < -30
 
 
 @pytest.mark.parametrize("peak", [12.0, 13.0, 40.0, 41.0])
@@ -170,12 +165,12 @@ def test_a_peak_in_either_half_is_covered(peak):
     x = X.copy()
     x[-1, 0] = peak
     (finalist, *_) = confirmed(W, x)["fxp"]
-    assert nmse_db(parse_design(finalist["design"]), W, x) < -29
+    assert nmse_db(finalist.design, W, x) < -29
 
 
 def test_integers_get_a_core():
     w, x = (RNG.integers(-128, 128, shape).astype(float) for shape in ((2, 4), (200, 4)))
-    design = parse_design(confirmed(w, x, -60)["fxp"][0]["design"])
+    design = confirmed(w, x, -60)["fxp"][0].design
     assert (design.y.width, design.w.width) == (8, 8)
 
 
@@ -200,7 +195,7 @@ def test_the_order_of_a_files_drops_does_not_matter():
 def test_says_why_nothing_meets_the_budget(cli):
     def cause(*figures):
         finalists = [
-            {"measured_db": value, "upper_db": top, "predicted_db": -31.0, "meets_budget": False}
+            Finalist(SMALL_VP, 1.0, -31.0, [{"value_db": value, "upper_db": top}], -30.0)
             for value, top in figures
         ]
         return verdict({"vp": [], "fxp": finalists}, {}, 25.0, -30.0)

@@ -10,6 +10,7 @@ from support import SMALL_BANK, SMALL_CMAC, SMALL_DSP, SMALL_OPT, SMALL_VP, save
 
 from varpoint.generator import load_design
 from varpoint.generator.kinds import rtl_of
+from varpoint.models.designs.variants import packed_for
 from varpoint.synth.fpga.cost_model import dsp_blocks, estimate_luts
 from varpoint.synth.fpga.cutting import cut_for, cuts_by_speed
 from varpoint.synth.fpga.families import FPGAS, RESOURCES
@@ -37,7 +38,7 @@ def plain_cells(folder, top, command):
     ],
 )
 def test_counts_are_those_of_plain_yosys_on_the_delivered_files(cli, family, command, dsps):
-    path = saved(SMALL_DSP.packed_for(family), cli.folder)
+    path = saved(packed_for(SMALL_DSP, family), cli.folder)
     cli("generate", path, "-o", "rtl")
     cells = plain_cells(cli.folder / "rtl", "b_vp_dsp", command)
 
@@ -56,15 +57,15 @@ def test_counts_are_those_of_plain_yosys_on_the_delivered_files(cli, family, com
 @pytest.mark.long
 def test_the_preset_meets_its_targets():
     usage = usage_of(design := load_design("b-vp-dsp"), "xcup")
-    assert usage["dsps"] == dsp_blocks(design) == 512
+    assert usage["dsps"] == dsp_blocks(design.plan) == 512
     assert usage["luts"] + usage["memory_luts"] <= 70_000
-    assert 0.8 < estimate_luts(design, "xcup") / usage["luts"] < 1.25
+    assert 0.8 < estimate_luts(design.plan, "xcup") / usage["luts"] < 1.25
 
 
 @pytest.mark.long
 @pytest.mark.needs("iverilog")
 def test_the_7_series_keeps_registers_and_an_adder_in_its_blocks_and_still_passes(cli):
-    design = TINY.packed_for("xc7")
+    design = packed_for(TINY, "xc7")
     design = design.with_cuts(step.name for step in design.pipeline.cuttable)
     cli("generate", saved(design, cli.folder), "-o", "rtl", "--testbench")
     folder = cli.folder / "rtl"
@@ -127,7 +128,7 @@ def test_pipeline_writes_only_what_meets_the_clock(cli):
 
 
 def test_a_core_routes_and_meets_the_clock_that_it_was_cut_for(cli):
-    path = saved(TINY.packed_for("ecp5"), cli.folder)
+    path = saved(packed_for(TINY, "ecp5"), cli.folder)
     flags = ("--fpga", "ecp5", "--route", "--device", "25k", "--clock-ns")
     cut = cli.json("pipeline", path, "-o", "cut.toml", *flags, 9)
     (found,) = cli.json("synth", "cut.toml", *flags, 9)["designs"].values()

@@ -40,7 +40,7 @@ LEAN = Recipe("array", "cells", True)
 @pytest.mark.sampled(2)
 def test_every_recipe_keeps_the_function(number, recipe):
     design = random_core(number, 5)
-    design = design.resized(3 * design.block_size, 2)
+    design = design.resized(3 * design.plan.encoder.block, 2)
     hierarchy = map_design(design, GENERIC, recipe)
     netlist = flatten(hierarchy)
     assert check_netlist(netlist, design) >= 256
@@ -84,9 +84,11 @@ def test_real_libraries_and_the_cost_model(data, file):
     assert result["meets_clock"]
     assert bool(library.full_adder) == file.startswith("sky")
     assert min(result["breakdown"].values()) > 0
-    assert estimate_area(SMALL_OPT, Prices.of(library)) == pytest.approx(result["area"], rel=0.1)
+    assert estimate_area(SMALL_OPT.plan, Prices.of(library)) == pytest.approx(
+        result["area"], rel=0.1
+    )
     lean = synthesize(SMALL_LEAN, library, 25.0)["area"]
-    assert estimate_area(SMALL_LEAN, Prices.of(library)) == pytest.approx(lean, rel=0.1)
+    assert estimate_area(SMALL_LEAN.plan, Prices.of(library)) == pytest.approx(lean, rel=0.1)
 
 
 @pytest.mark.long

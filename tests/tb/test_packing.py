@@ -10,8 +10,9 @@ from varpoint.generator.design_file import design_text, parse_design
 from varpoint.generator.kinds import rtl_of
 from varpoint.models import FXP
 from varpoint.models.designs.mvm import Mvm
+from varpoint.models.designs.variants import packed_for
 from varpoint.models.errors import InputError
-from varpoint.tb.formal.goals import _cm_goals
+from varpoint.tb.formal.core_goals import _cm_goals
 from varpoint.tb.formal.solver import attempt
 from varpoint.tb.regress.regression import judge
 from varpoint.tb.regress.sweep import random_packed_core
@@ -49,17 +50,17 @@ def unproved(design, sources=None):
     ],
 )
 def test_the_fewest_blocks_that_the_widths_allow(family, y_width, w_width, blocks):
-    assert lane(family, y_width, w_width).cm.dsp.blocks == blocks
+    assert lane(family, y_width, w_width).plan.multipliers.cm.dsp.blocks == blocks
 
 
 def test_exponents_of_its_own_keep_each_product_apart():
-    assert SMALL_VP.packed_for("xcup").cm.dsp.blocks == 2
-    assert SMALL_VP.packed_for("ecp5").cm.dsp.blocks == 4
+    assert packed_for(SMALL_VP, "xcup").plan.multipliers.cm.dsp.blocks == 2
+    assert packed_for(SMALL_VP, "ecp5").plan.multipliers.cm.dsp.blocks == 4
 
 
 def test_real_entries_share_a_block_unless_they_are_muted_one_by_one():
-    assert REAL_PAIRS.cm.dsp.blocks == 2
-    assert replace(REAL_PAIRS, cspade=True).cm.dsp.blocks == 4
+    assert REAL_PAIRS.plan.multipliers.cm.dsp.blocks == 2
+    assert replace(REAL_PAIRS, cspade=True).plan.multipliers.cm.dsp.blocks == 4
 
 
 def test_the_key_is_checked_and_saved():
@@ -97,11 +98,11 @@ def test_a_packed_product_is_exact_on_every_input(design):
 
 FORMS = {
     "one, with no bit to spare": SMALL_DSP,
-    "three, in a bank": SMALL_BANK.changed(shared_exponent=True).packed_for("ecp5"),
-    "two, with four exponents": SMALL_VP.packed_for("xc7").with_cuts(["multiply.operands"]),
+    "three, in a bank": packed_for(SMALL_BANK.changed(shared_exponent=True), "ecp5"),
+    "two, with four exponents": packed_for(SMALL_VP, "xc7").with_cuts(["multiply.operands"]),
     "real pairs in two groups": REAL_PAIRS,
     "two, with no bit to spare": lane("ecp5", 9, 4, 5, cspade=True),
-    "an array": SMALL_CMAC.packed_for("xcup"),
+    "an array": packed_for(SMALL_CMAC, "xcup"),
     **{f"random {number}": random_packed_core(number, 2) for number in range(12)},
 }
 
@@ -117,7 +118,7 @@ def test_each_form_passes_the_bench_and_is_proved(name):
 
 @pytest.mark.long
 @pytest.mark.needs("iverilog")
-@pytest.mark.parametrize("design", [SMALL_DSP, SMALL_VP.packed_for("xc7")], ids=lambda d: d.name)
+@pytest.mark.parametrize("design", [SMALL_DSP, packed_for(SMALL_VP, "xc7")], ids=lambda d: d.name)
 def test_a_whole_packed_core_is_proved_and_passes_on_icarus(cli, design):
     assert all(proof.proved for proof in prove_design(design))
     assert cli.json("sim", saved(design, cli.folder), "--sim", "icarus", "--vectors", 50)["passed"]
@@ -141,7 +142,7 @@ def test_the_bench_and_the_proof_stop_a_fault(design, old, new, claim):
 
 def test_the_most_negative_operands_would_spill_from_a_field_that_is_not_negated(monkeypatch):
     design = lane("xcup", 7, 3)
-    assert design.cm.dsp.spacing == 11
-    monkeypatch.setitem(design.cm.dsp.__dict__, "spacing", 10)
+    assert design.plan.multipliers.cm.dsp.spacing == 11
+    monkeypatch.setitem(design.plan.multipliers.cm.dsp.__dict__, "spacing", 10)
     assert [p.claim for p in unproved(design) if p.counterexample] == ["fields_give_the_products"]
     assert run_batch(Plan(design, 1), rtl_of(design)).first_mismatch

@@ -10,6 +10,7 @@ from varpoint.generator.kinds import rtl_of
 from varpoint.models import FXP, VP
 from varpoint.models.designs.mvm import Mvm
 from varpoint.models.designs.operators import FloatUnit, Fxp2Vp, Vp2Fxp
+from varpoint.tb.formal.small_cores import at_most
 from varpoint.tb.formal.solver import attempt
 from varpoint.tb.kinds import bench_kind
 from varpoint.tb.regress.sweep import random_cut_core
@@ -46,7 +47,7 @@ TINY_LEAN = replace(
         FLOAT,
         replace(FLOAT, exponent_bits=2, mantissa_bits=1, bias=0),
         replace(FLOAT, exponent_bits=6, mantissa_bits=3, bias=63),
-        *(random_cut_core(number, 4).at_most(2, 2) for number in (1, 2, 3, 6)),
+        *(at_most(random_cut_core(number, 4), 2, 2) for number in (1, 2, 3, 6)),
     ],
 )
 @pytest.mark.sampled(3)

@@ -12,7 +12,7 @@ from varpoint.generator.kinds import rtl_of
 from varpoint.tb import compile_rtl
 from varpoint.tb.equivalence.handshakes import handshake_proof
 from varpoint.tb.equivalence.hierarchy import Hierarchy
-from varpoint.tb.formal import goals
+from varpoint.tb.formal.core_goals import receiver_goals
 from varpoint.tb.formal.solver import attempt
 from varpoint.tb.kinds import bench_kind
 from varpoint.tb.logic.circuit import circuit_of
@@ -52,7 +52,7 @@ FAULTS = {
     ),
     "one register ignores the enable": (
         SMALL_BANK,
-        ["if (clk_en_i) begin  // after output\n    result_im", "begin\n    result_im"],
+        ["if (clk_en_i) begin  // after output\n", "begin\n"],
         "scaler",
         "without_the_enable",
     ),
@@ -124,7 +124,7 @@ def test_coverage_has_bins_for_the_bank_and_the_output():
 
 
 def unproved(design, sources=None):
-    proofs = [proof for goal in goals.receiver_goals(design, sources) for proof in attempt(goal)]
+    proofs = [proof for goal in receiver_goals(design, sources) for proof in attempt(goal)]
     assert len(proofs) >= 9
     return [proof for proof in proofs if not proof.proved]
 
@@ -145,7 +145,7 @@ def test_the_bench_and_the_proofs_stop_a_fault(tmp_path, design, edits, place, c
     words = claim.split("|")
     (*_, goal) = (
         g
-        for g in goals.receiver_goals(design, sources)
+        for g in receiver_goals(design, sources)
         if words[0] in (g.properties or "without_the_enable needs_no_enable")
     )
     broken = next(proof for proof in attempt(goal) if not proof.proved)

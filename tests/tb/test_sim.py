@@ -14,6 +14,7 @@ from varpoint.models.designs.operators import FloatUnit
 from varpoint.models.errors import CheckError, InputError
 from varpoint.tb import compile_rtl
 from varpoint.tb.check.scoreboard import Expectation
+from varpoint.tb.formal.small_cores import at_most
 from varpoint.tb.regress.regression import Result, judge, junit_xml
 from varpoint.tb.regress.sweep import operator_bank, random_core, random_cut_core
 from varpoint.tb.run.batch import CompiledRtl, run_batch
@@ -131,7 +132,7 @@ def test_odd_cores_on_icarus(number):
 @pytest.mark.parametrize("number", range(24))
 @pytest.mark.sampled(6)
 def test_random_cuts_on_icarus(number):
-    design = random_cut_core(number, 1).at_most(5, 2)
+    design = at_most(random_cut_core(number, 1), 5, 2)
     result = judge(run_bench(Plan(design, 30), rtl_of(design), "icarus"))
     assert result.passed, result.detail
 

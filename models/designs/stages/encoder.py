@@ -1,0 +1,119 @@
+"""The stage that turns y and W, as they are at the ports, into the multipliers' operands."""
+
+from dataclasses import dataclass
+
+from varpoint.models.arith.operand import Operand
+from varpoint.models.designs.pipeline import Step
+from varpoint.models.designs.stages.stage import Stage
+from varpoint.models.formats.base import NumberFormat, WordFormat
+from varpoint.models.formats.convert import fxp2vp_rule
+from varpoint.models.formats.integers import Floats
+
+LAST_STEP = Step("convert", "completes the operands, and flags the small ones")
+
+
+@dataclass(frozen=True)
+class Encoder(Stage):
+    """On its own it passes the operands on unchanged, as for floats."""
+
+    w_port: WordFormat
+
+    @property
+    def steps(self) -> list[Step]:
+        return [LAST_STEP]
+
+    @property
+    def operands(self) -> tuple[Operand, ...]:
+        """y and W, if it converts them."""
+        return ()
+
+    @property
+    def block(self) -> int:
+        """How many neighbouring antennas share an exponent, and so a CM."""
+        return 1
+
+    @property
+    def w_peak(self) -> float:
+        """The value that the largest component of W is scaled to."""
+        return 1.0
+
+    @property
+    def largest_exact_weight(self) -> float:
+        """As `w_peak`, for a W that reaches the multipliers unchanged."""
+        return self.w_peak
+
+    @property
+    def weight_grids(self) -> int:
+        return 1
+
+    def nearest_exact_weights(self, parts: Floats) -> Floats:
+        """The nearest values that reach the multipliers unchanged, on the grid that the first axis
+        numbers. The entries of a block must all be on one grid."""
+        return self.w_port.decode(self.w_port.encode(parts))
+
+
+@dataclass(frozen=True)
+class Converters(Encoder):
+    """FXP2VP for each operand that is VP. With `finds_small` it flags the small entries, and with
+    `prepares` it works out the form in which the multipliers take a converted operand."""
+
+    y: Operand
+    w: Operand
+    is_complex: bool
+    finds_small: bool
+    prepares: bool
+
+    @property
+    def operands(self) -> tuple[Operand, Operand]:
+        return self.y, self.w
+
+    @property
+    def summary(self) -> str:
+        return f"y in {self.y.format}, W in {self.w.format}"
+
+    @property
+    def converts(self) -> bool:
+        return bool(self.y.vp or self.w.vp)
+
+    @property
+    def steps(self) -> list[Step]:
+        wanted = {
+            Step("convert.fit", "finds each entry's exponent"): self.converts or self.finds_small,
+            Step("convert.select", "selects the significands"): self.y.rounding == "nearest",
+            Step("convert.round", "finishes the significands"): self.prepares,
+        }
+        return [*(step for step, is_wanted in wanted.items() if is_wanted), LAST_STEP]
+
+    @property
+    def formats(self) -> dict[str, NumberFormat]:
+        return {
+            "y at the port": self.y.port,
+            "y at the multipliers": self.y.format,
+            "W at the port": self.w.port,
+            "W at the multipliers": self.w.format,
+        }
+
+    @property
+    def rules(self) -> list[str]:
+        conversion = fxp2vp_rule(self.y.rounding, self.y.shared and self.is_complex, self.block)
+        clamping = f"A significand of W above {self.w.clamp} is stored as {self.w.clamp}."
+        return [conversion] * self.converts + [clamping] * bool(self.w.clamp)
+
+    @property
+    def block(self) -> int:
+        return self.y.block
+
+    @property
+    def w_peak(self) -> float:
+        return self.w.raw_peak * self.w.port.step
+
+    @property
+    def largest_exact_weight(self) -> float:
+        return max(self.w.largest_exact, self.w.port.step)
+
+    @property
+    def weight_grids(self) -> int:
+        return self.w.grids
+
+    def nearest_exact_weights(self, parts: Floats) -> Floats:
+        return self.w.nearest_exact(parts)
