@@ -1,20 +1,13 @@
-"""Command-line values as people type them, and the flags that several commands share."""
+"""Command-line values as people type them."""
 
 import argparse
 import math
 import re
 from collections.abc import Callable, Sequence
-from pathlib import Path
 
-from varpoint import defaults
-
-LIST_FLAGS = ("--snr", "--bits", "--y-thresholds", "--w-thresholds", "--seeds", "--mantissa-bits")
+LIST_FLAGS = ("--snr", "--bits", "--y-thresholds", "--w-thresholds", "--seeds")
 NUMBERS = re.compile(r"\[?[-+]?\.?\d[-+\d.,:eE \]]*")
 MAX_LIST_LENGTH = 1000
-
-
-def with_default(meaning: str) -> str:
-    return f"{meaning} (default: %(default)s)"
 
 
 def join_numbers(arguments: Sequence[str]) -> list[str]:
@@ -89,195 +82,8 @@ def window(text: str) -> range:
     return range(int(match[1]), int(match[2]))
 
 
-def add_output(parser: argparse.ArgumentParser, default: str | None) -> None:
-    text = f"output folder (default: varpoint-out/{default})" if default else "output folder"
-    folder = Path("varpoint-out", default) if default else None
-    parser.add_argument(
-        "-o", "--output", type=Path, default=folder, required=not default, metavar="DIR", help=text
-    )
-    add_force(parser)
-
-
-def add_force(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--force", action="store_true", help="overwrite edited or foreign files")
-
-
-def add_seed(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--seed",
-        type=whole(0, 2**53),
-        default=defaults.SEED,
-        metavar="S",
-        help=with_default("the seed of all that is random"),
-    )
-
-
-def add_file_layout(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--variable", metavar="NAME", help="the channel file's variable")
-    parser.add_argument(
-        "--axes",
-        metavar="ORDER",
-        help="its axes, such as BUN: B antennas, U users, N drops, S subcarriers, K a pool of "
-        "users, P paths, C real and imaginary parts; for --samples, such as UB,NB",
-    )
-
-
-def add_channels(
-    parser: argparse.ArgumentParser, default: str | None = "los", several: bool = False
-) -> None:
-    text = "los, nlos, or a .npy, .npz, .mat or .h5 file"
-    if default:
-        text += f" (default: {default})"
-    if several:
-        parser.add_argument(
-            "--channels", action="append", metavar="C", help=f"{text}; may be repeated"
-        )
-    else:
-        parser.add_argument("--channels", default=default, metavar="C", help=text)
-    add_file_layout(parser)
-    add_seed(parser)
-
-
-def add_size(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--antennas",
-        type=whole(1),
-        metavar="B",
-        help=f"the base station's antennas (default: the file's, or {defaults.ANTENNAS})",
-    )
-    parser.add_argument(
-        "--users",
-        type=whole(1),
-        metavar="U",
-        help=f"the users (default: the file's, or {defaults.USERS})",
-    )
-
-
-def add_samples(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--samples",
-        metavar="FILE",
-        help="weights and inputs: .npz, .mat, .h5, .keras or .safetensors",
-    )
-    parser.add_argument("--weights", metavar="NAME", help="that file's variable for the weights")
-    parser.add_argument(
-        "--inputs", metavar="NAME", help="its variable for the inputs; or FILE or FILE:NAME"
-    )
-
-
-def add_link(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add(
-        "--target",
-        type=real(1e-9, 0.3),
-        default=defaults.TARGET_BER,
-        metavar="BER",
-        help=with_default("the bit error rate at which a loss is measured"),
-    )
-    add(
-        "--qam",
-        type=_qam,
-        default=defaults.QAM_ORDER,
-        metavar="ORDER",
-        help=with_default("qpsk, 16, 64 or 256"),
-    )
-    add(
-        "--w-scaling",
-        choices=("row", "global"),
-        default="row",
-        help="scale each row of W (default), or all by one number",
-    )
-    add(
-        "--estimated-channel",
-        action="store_true",
-        help="the receiver knows the channel only from one pilot for each user",
-    )
-    add(
-        "--power-control",
-        choices=("6db", "equal", "none"),
-        default="6db",
-        help=with_default("how far a user's power may lie above the weakest"),
-    )
-    add(
-        "--drops",
-        type=whole(1),
-        metavar="N",
-        help="channel matrices to use (default: the file's, or enough for the study)",
-    )
-    add("--vectors", type=whole(1, 100_000), metavar="N", help="vectors for each drop")
-    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    add_workers(parser)
-
-
-def add_workers(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--workers", type=whole(1, 1024), metavar="N", help="local threads (default: all cores)"
-    )
-
-
-def _qam(text: str) -> int:
+def qam(text: str) -> int:
     order = text.lower().replace("qpsk", "4").replace("qam", "").strip("- ")
     if order not in ("4", "16", "64", "256"):
         raise argparse.ArgumentTypeError(f"'{text}' must be qpsk, 16, 64 or 256")
     return int(order)
-
-
-def add_power_saving(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--power-saving", action="store_true", help="mute products of small entries"
-    )
-    parser.add_argument(
-        "--y-threshold",
-        type=real(0),
-        default=defaults.Y_THRESHOLD,
-        metavar="T",
-        help=with_default("y is small below this, where its RMS is 8"),
-    )
-    parser.add_argument(
-        "--w-threshold",
-        type=real(0),
-        default=defaults.W_THRESHOLD,
-        metavar="T",
-        help=with_default("W is small below this, where its peak is 1"),
-    )
-
-
-def add_library(parser: argparse.ArgumentParser) -> None:
-    text = (
-        "a Liberty file, gzipped or not, or a folder of them; may be repeated (default: a "
-        "generic library)"
-    )
-    parser.add_argument(
-        "--liberty", type=Path, action="extend", nargs="+", default=[], metavar="FILE", help=text
-    )
-    parser.add_argument(
-        "--dont-use",
-        action="append",
-        default=[],
-        metavar="PATTERN",
-        help="leave out the cells whose names match, as in '*_lpflow_*'; may be repeated",
-    )
-    add_clock(parser, "the clock period")
-
-
-def add_clock(parser: argparse.ArgumentParser, meaning: str) -> None:
-    parser.add_argument(
-        "--clock-ns",
-        type=real(1e-3, 1e6),
-        default=defaults.CLOCK_NS,
-        metavar="T",
-        help=with_default(meaning),
-    )
-
-
-def add_fpga(parser: argparse.ArgumentParser, routes: bool) -> None:
-    text = "for an FPGA, not a cell library: AMD UltraScale+, AMD 7 series or Lattice ECP5"
-    parser.add_argument("--fpga", type=str.lower, choices=("xcup", "xc7", "ecp5"), help=text)
-    if routes:
-        parser.add_argument(
-            "--route", action="store_true", help="with ecp5: place and route, with nextpnr"
-        )
-        parser.add_argument(
-            "--device", choices=("25k", "45k", "85k"), help="the ECP5 to route on (default: 85k)"
-        )
-        add_seed(parser)

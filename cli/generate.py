@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 from varpoint import defaults
 from varpoint.cli.answer import Answer
 from varpoint.generator.delivery.files import delivery_files
-from varpoint.generator.delivery.folder import deliver
+from varpoint.generator.delivery.folder import deliver, users_own
 from varpoint.generator.design_file import load_design
 from varpoint.generator.names import rival_name
 from varpoint.models.designs.design import Design
@@ -28,10 +28,10 @@ def generate(options: Namespace) -> Answer:
 
 
 def _deliver(options: Namespace, design: Design, bench: dict[str, str | Path] | None) -> Answer:
-    files = delivery_files(design, axi=options.axi, testbench=bench, clock_ns=options.clock_ns)
-    written, removed, spared, neighbours, shared = deliver(
-        design.name, files, options.output, options.force
-    )
+    spared = [] if options.force else users_own(design.name, options.output)
+    flags = {"axi": options.axi, "clock_ns": options.clock_ns}
+    written = list(files := delivery_files(design, testbench=bench, without=spared, **flags))
+    removed, neighbours, shared = deliver(design.name, files, options.output, options.force)
     if shared:
         logger.warning(
             f"varpoint: warning: {options.output} also holds the design "

@@ -9,8 +9,8 @@ from varpoint.models.errors import InputError
 MAX_NAME_LENGTH = 64
 # Every module but the top is called NAME_ROLE.
 _ROLES = """
-adder_tree axis bank cm cm_stage cmac dotp flp_add flp_mul flp_round fxp2vp_w fxp2vp_y gain_rm rm
-rm_y_sum rms scaler small sp_cm tb vp2fxp vp_mul w_prepare y_prepare
+adder_tree axis axis_top bank cm cm_stage cmac dotp flp_add flp_mul flp_round fxp2vp_w fxp2vp_y
+gain_rm pkg rm rm_y_sum rms scaler small sp_cm tb vp2fxp vp_mul w_prepare y_prepare
 """
 MODULE_ROLES = _ROLES.split()
 

@@ -1,13 +1,14 @@
 """Everything that ships with a core: RTL, manifest, file list, constraints and datasheet."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from importlib import metadata
 from pathlib import Path
 from typing import NotRequired, TypedDict
 
 from varpoint import defaults
 from varpoint.generator.delivery.axi import AxiLayout, wrapped_modules, wrapper_name
+from varpoint.generator.delivery.companions import companion_files
 from varpoint.generator.delivery.constraints import constraints, vivado_constraints
 from varpoint.generator.delivery.timing_diagram import timing_diagram
 from varpoint.generator.delivery.worked_example import worked_example
@@ -67,15 +68,19 @@ def delivery_files(
     axi: bool = False,
     testbench: Mapping[str, str | Path] | None = None,
     clock_ns: float = defaults.CLOCK_NS,
+    without: Container[str] = (),
 ) -> dict[str, str | Path]:
-    """File name -> text. `testbench` holds the files of the plain SystemVerilog bench."""
+    """File name -> text. `testbench` holds the files of the plain SystemVerilog bench. A user has
+    files of their own under the names `without`."""
     layout = AxiLayout.of(design) if axi else None
     given = {" --axi": axi, " --testbench": bool(testbench)}
     given[f" --clock-ns {clock_ns:g}"] = clock_ns != defaults.CLOCK_NS
     flags = "".join(flag for flag, is_given in given.items() if is_given)
     rtl = files_of(wrapped_modules(design) if axi else modules_of(design), flags)
+    companions = companion_files(design, axi, flags)
     context = {
         "d": design,
+        "package": [name for name in list(companions)[:1] if name not in without],
         "files": list(rtl),
         "axi": layout,
         "testbench": bool(testbench),
@@ -84,8 +89,9 @@ def delivery_files(
         "diagram": timing_diagram(design),
         "example": worked_example(design),
     }
-    return {
+    files: dict[str, str | Path] = {
         **rtl,
+        **companions,
         **(testbench or {}),
         "design.toml": design_text(design),
         f"{design.name}.f": "".join(f"{name}\n" for name in rtl),
@@ -96,3 +102,4 @@ def delivery_files(
         "datasheet.md": verilog_templates("generator").render("datasheet.md", **context),
         MANIFEST: json.dumps(manifest_of(design, list(rtl), axi), indent=2) + "\n",
     }
+    return {name: text for name, text in files.items() if name not in without}

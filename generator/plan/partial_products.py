@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from varpoint.generator.plan.syntax import bit_range, literal
+from varpoint.generator.plan.syntax import bit_range, concat, literal
 from varpoint.models.arith.carry_save import inverted_bits, row_word
 from varpoint.models.arith.multiplier_plan import Product, Row, RowStyle
 
@@ -22,14 +22,12 @@ class Operands(NamedTuple):
     digits_width: int
     other: str
     other_width: int
+    # What starts the names of the other factor's multiples, which its products share.
+    tag: str
 
 
 def _when(condition: str, value: str, width: int) -> str:
     return f"({{{width}{{{condition}}}}} & {value})"
-
-
-def _tag(product: Product) -> str:
-    return f"{product.name}_".lstrip("_")
 
 
 def _doubles(product: Product, row: Row) -> bool:
@@ -38,7 +36,7 @@ def _doubles(product: Product, row: Row) -> bool:
 
 
 def _multiples(product: Product, of: Operands) -> Logic:
-    once, twice = (_tag(product) + word for word in ("once", "twice"))
+    once, twice = (of.tag + word for word in ("once", "twice"))
     values = {
         once: bit_range(of.other, of.other_width, of.other_width, 0),
         twice: f"{{{of.other}, 1'b0}}",
@@ -57,9 +55,11 @@ def _rounded_multiples(product: Product, row: Row, of: Operands) -> Logic:
     values = {}
     for word, lsb in (("once", row.dropped), ("twice", row.dropped - 1)):
         kept = bit_range(of.other, of.other_width, lsb + row.width - 1, lsb)
-        below = f" | (|{bit_range(of.other, of.other_width, lsb - 2, 0)})" if lsb > 1 else ""
-        rounds_up = f"{bit(lsb - 1)} & ({bit(lsb)}{below})" if lsb else "1'b0"
-        values[f"{_tag(product)}{word}{row.digit}"] = f"{{{kept},\n      {rounds_up}}}"
+        # Half a step rounds up if the kept bits are odd, or if any bit below it is set.
+        below = f"(|{bit_range(of.other, of.other_width, lsb - 2, 0)})" if lsb > 2 else bit(0)
+        odd_or_more = f"({bit(lsb)} | {below})" if lsb > 1 else bit(lsb)
+        rounds_up = f"{bit(lsb - 1)} & {odd_or_more}" if lsb else "1'b0"
+        values[f"{of.tag}{word}{row.digit}"] = f"{{{kept}, {rounds_up}}}"
     if not _doubles(product, row):
         values.popitem()
     return Logic([(", ".join(values), row.width + 1)], values)
@@ -68,7 +68,7 @@ def _rounded_multiples(product: Product, row: Row, of: Operands) -> Logic:
 def _recoded_row(product: Product, row: Row, of: Operands) -> dict[str, str]:
     """A negative row is a complement and a carry. So is a row of zero. The carry of a rounded row
     is chosen and inverted like its other bits, as -(m + r) is (not m) + (not r)."""
-    name, carry, tag = row_word(product, row), row_word(product, row, "carry"), _tag(product)
+    name, carry, tag = row_word(product, row), row_word(product, row, "carry"), of.tag
     lsb, sign = 2 * row.digit, f"{of.digits}[{of.digits_width}]"
     code, width = f"{of.digits}[{lsb + 1}:{lsb}]", row.width + bool(row.dropped)
     once, twice = (f"{tag}{word}{row.digit if row.dropped else ''}" for word in ("once", "twice"))
@@ -103,7 +103,7 @@ def _recoded_row(product: Product, row: Row, of: Operands) -> dict[str, str]:
 
 
 def _booth_row(product: Product, row: Row, of: Operands) -> dict[str, str]:
-    name, carry, tag = row_word(product, row), row_word(product, row, "carry"), _tag(product)
+    name, carry, tag = row_word(product, row), row_word(product, row, "carry"), of.tag
     low, middle, high = (
         bit_range(of.digits, of.digits_width, bit, bit)
         for bit in range(row.weight - 1, row.weight + 2)
@@ -137,16 +137,25 @@ ROW_LOGIC = {
 }
 
 
-def row_logic(product: Product, y: str, w: str, as_dots: bool = False) -> Iterator[Logic]:
-    """The rows of the signals `y` and `w`: two's complement, or `as_dots` of positive weight."""
-    of = Operands(w, product.w.width, y, product.y.width)
-    if product.digits_from_y:
-        of = Operands(y, product.y.width, w, product.w.width)
+def _operands(product: Product, y: str, w: str) -> Operands:
+    factors = [(w, product.w), (y, product.y)]
+    (digits, cut), (other, whole) = factors[::-1] if product.digits_from_y else factors
+    tag = f"{'w' if product.digits_from_y else 'y'}{whole.suffix}_" if whole.suffix else ""
+    return Operands(digits, cut.width, other, whole.width, tag)
+
+
+def multiples(product: Product, y: str, w: str) -> Iterator[Logic]:
+    """Those that the rows of the signals `y` and `w` choose from."""
+    of = _operands(product, y, w)
     if any(row.width > of.other_width and not row.dropped for row in product.rows):
         yield _multiples(product, of)
+    yield from (_rounded_multiples(product, row, of) for row in product.rows if row.dropped)
+
+
+def row_logic(product: Product, y: str, w: str, as_dots: bool = False) -> Iterator[Logic]:
+    """The rows: two's complement, or `as_dots` of positive weight."""
+    of = _operands(product, y, w)
     for row in product.rows:
-        if row.dropped:
-            yield _rounded_multiples(product, row, of)
         name, values = row_word(product, row), ROW_LOGIC[product.style](product, row, of)
         if as_dots and row.dropped:
             (both,) = values
@@ -168,6 +177,6 @@ def addends(product: Product, width: int) -> list[str]:
     ]
     if not (whole := [row for row in product.rows if not row.dropped]):
         return [*rows, *rounding]
-    carries = ", 1'b0, ".join(row_word(product, row, "carry") for row in reversed(whole))
-    below = f", {whole[0].weight}'b0" if whole[0].weight else ""
-    return [*rows, *rounding, f"{width}'({{{carries}{below}}})"]
+    carries = [bit for row in whole[::-1] for bit in ("1'b0", row_word(product, row, "carry"))]
+    below = [f"{whole[0].weight}'b0"] if whole[0].weight else []
+    return [*rows, *rounding, f"{width}'({concat([*carries[1:], *below])})"]

@@ -2,11 +2,11 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from varpoint.generator.plan.partial_products import Logic, addends, row_logic
+from varpoint.generator.plan.partial_products import Logic, addends, multiples, row_logic
 from varpoint.generator.plan.registers import Adder, Registers, adder
 from varpoint.generator.plan.syntax import bit_range, concat
 from varpoint.models.arith.carry_save import Dot, Level, Reduction, row_word
@@ -20,6 +20,15 @@ class Compression(NamedTuple):
     levels: list[Level]
     before: Registers
     held: Registers
+
+
+class LoopRows(NamedTuple):
+    """One product of the signals y and w, as the body of a loop over all of them."""
+
+    multiples: list[Logic]
+    added: list[Logic]
+    subtracted: list[Logic]
+    addends: list[str]
 
 
 @dataclass(frozen=True)
@@ -52,8 +61,19 @@ class Rows:
         return self.r.cross(self._cuts("pre_add"), self.inputs | {"y_sum": self.cm.y.width + 1})
 
     def logic(self, product: Product, as_dots: bool = False) -> Iterator[Logic]:
+        """A factor's multiples come with its first product."""
         y, w = self.pre_added.latest((self.y_of(product), self.w_of(product)))
-        return row_logic(product, y, w, as_dots)
+        earlier = self.plan.products[: self.plan.products.index(product)]
+        if all(other.multiplied != product.multiplied for other in earlier):
+            yield from multiples(product, y, w)
+        yield from row_logic(product, y, w, as_dots)
+
+    @property
+    def in_loop(self) -> LoopRows:
+        first = self.plan.products[0]
+        added = replace(first, y=first.y._replace(suffix=""), w=first.w._replace(suffix=""))
+        plus, minus = (list(row_logic(p, "y", "w")) for p in (added, replace(added, negated=True)))
+        return LoopRows(list(multiples(added, "y", "w")), plus, minus, self.addends(added))
 
     def addends(self, product: Product) -> list[str]:
         return addends(product, self.plan.width)

@@ -93,6 +93,11 @@ class Product:
         """Otherwise W is cut into digits, and each row is a multiple of y."""
         return not self.style.is_recoded and self.y.width < self.w.width
 
+    @property
+    def multiplied(self) -> tuple[bool, Factor]:
+        """Which factor the rows are multiples of."""
+        return self.digits_from_y, self.w if self.digits_from_y else self.y
+
     @cached_property
     def rows(self) -> list[Row]:
         scanned, other = (self.y, self.w) if self.digits_from_y else (self.w, self.y)

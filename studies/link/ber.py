@@ -150,16 +150,12 @@ def _count(
                 )
                 if thresholds != NO_MUTING:
                     shares[curve, point, 0] = design.muted_share(*inputs_of_core[:3])
-                if _can_saturate(design):
+                if design.plan.saturates:
                     shares[curve, point, 1] = design.saturates(*inputs_of_core).mean(axis=(1, 2))
                 shares[curve, point, 2] = level or 0
         all_errors.append(errors)
         all_shares.append(shares)
     return np.concatenate(all_errors, axis=-1), np.concatenate(all_shares, axis=-1).sum(axis=-1)
-
-
-def _can_saturate(design: MatrixDesign) -> bool:
-    return design.plan.saturates
 
 
 def _curves(
@@ -249,7 +245,7 @@ def ber(
     for curve, (name, contender) in enumerate(contenders.items(), 1):
         if contender.design.protocol.gain_format:
             designs[name]["level_by_snr"] = levels[curve].tolist()
-        if _can_saturate(contender.design):
+        if contender.design.plan.saturates:
             designs[name]["saturated_by_snr"] = saturated[curve].tolist()
     return {
         **link.settings(),

@@ -4,14 +4,16 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
 from varpoint.generator.delivery.axi import wrapper_name
+from varpoint.generator.delivery.companions import companion_files
 from varpoint.generator.delivery.files import MANIFEST, manifest_of
 from varpoint.models.designs.design import Design
 from varpoint.tb.stimuli.handshakes import Promises
+from varpoint.toolchain.verilog_syntax import code_of
 
 DATASHEET = "datasheet.md"
 # What a user's tools build when they are given no other target.
@@ -51,15 +53,24 @@ def _manifest_faults(
                 break
 
 
+class Checked(NamedTuple):
+    """With `in_order`, the order of the `files` matters. A list may name `companions` or not."""
+
+    files: Sequence[str]
+    in_order: bool
+    companions: set[str]
+
+
 def _list_faults(
-    place: str, listed: Sequence[str], files: Sequence[str], in_order: bool, may_add: bool = False
+    place: str, listed: Sequence[str], due: Checked, may_add: bool = False
 ) -> Iterator[str]:
-    names, checked = ([os.path.normpath(name) for name in each] for each in (listed, files))
+    names, checked = ([os.path.normpath(name) for name in each] for each in (listed, due.files))
+    names = [name for name in names if name not in due.companions]
     if not may_add and (extra := [name for name in names if name not in checked]):
         yield f"{place}: names {', '.join(extra)}, which {MANIFEST} does not"
     if missing := [name for name in checked if name not in names]:
         yield f"{place}: leaves out {', '.join(missing)}, which {MANIFEST} names"
-    elif in_order and [name for name in names if name in checked] != checked:
+    elif due.in_order and [name for name in names if name in checked] != checked:
         yield f"{place}: lists the files in another order than {MANIFEST}, and they define macros"
 
 
@@ -75,7 +86,7 @@ def _core_sources(core: Mapping[str, Any], target: Mapping[str, Any]) -> Iterato
     yield from target.get("generate", ())
 
 
-def _core_faults(design: Design, path: Path, files: Sequence[str], in_order: bool) -> Iterator[str]:
+def _core_faults(design: Design, path: Path, checked: Checked) -> Iterator[str]:
     tops = (design.name, wrapper_name(design))
     try:
         core = yaml.safe_load(path.read_text(encoding="utf-8-sig").partition("\n")[2])
@@ -84,23 +95,41 @@ def _core_faults(design: Design, path: Path, files: Sequence[str], in_order: boo
             if name in BUILD_TARGETS and top not in (*tops, None):
                 yield f"{place}: its toplevel is {top}, not {' or '.join(tops)}"
             is_bench = top not in tops and name not in BUILD_TARGETS
-            yield from _list_faults(
-                place, [*_core_sources(core, target)], files, in_order, is_bench
-            )
+            yield from _list_faults(place, [*_core_sources(core, target)], checked, is_bench)
     except (OSError, ValueError, yaml.YAMLError, AttributeError, KeyError, TypeError):
         yield f"{path.name}: is no FuseSoC core whose targets and filesets can be read"
+
+
+def _statements(text: str) -> list[str]:
+    return " ".join(code_of(text)).split(";")
+
+
+def _own_companions(design: Design, folder: Path) -> Iterator[tuple[str, bool]]:
+    """Those that varpoint wrote, and whether each still holds. A package may lack constants."""
+    for name, due in companion_files(design, with_top=True).items():
+        if (path := folder / name).is_file() and (text := text_of(path)).startswith(due[:20]):
+            held, right = _statements(text), _statements(due)
+            yield name, set(held) <= set(right) if name.endswith(".sv") else held == right
 
 
 def delivery_faults(
     design: Design, folder: Path, manifest: Mapping[str, Any], files: Sequence[str], in_order: bool
 ) -> list[str]:
-    """`files` are those that are checked. With `in_order`, their order matters too."""
-    faults = list(_manifest_faults(design, manifest, files))
+    faults, companions = (
+        list(_manifest_faults(design, manifest, files)),
+        dict(_own_companions(design, folder)),
+    )
+    faults += [
+        f"{name}: is not the design's; generate it again"
+        for name, holds in companions.items()
+        if not holds
+    ]
+    checked = Checked(files, in_order, companions.keys() - files)
     if (path := folder / f"{design.name}.f").is_file():
         listed = re.sub(r"(//|#).*", "", text_of(path)).split()
-        faults += _list_faults(path.name, listed, files, in_order)
+        faults += _list_faults(path.name, listed, checked)
     if (path := folder / f"{design.name}.core").is_file():
-        faults += _core_faults(design, path, files, in_order)
+        faults += _core_faults(design, path, checked)
     if (path := folder / DATASHEET).is_file():
         stated = re.search(r"^Latency: (\d+) clocks", text_of(path), re.MULTILINE)
         if stated and int(stated[1]) != design.latency:

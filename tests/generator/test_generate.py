@@ -45,6 +45,30 @@ def slang_findings(sources, folder):
     return driver.diagEngine.numErrors + driver.diagEngine.numWarnings
 
 
+def delivered_sources(design):
+    files = delivery_files(design, axi=design.clocked)
+    return {name: text for name, text in files.items() if name.endswith((".sv", ".v"))}
+
+
+def reading_faults(sources, top, folder):
+    """What Verible, Icarus and Yosys's own parser object to, in files that are written already."""
+    commands = {
+        "verible": [Path(sys.executable).with_name("verible-verilog-syntax"), *sources],
+        "icarus": ["iverilog", "-g2012", "-s", top, "-o", os.devnull, *sources],
+    }
+    runs = {
+        tool: subprocess.run(words, cwd=folder, capture_output=True, text=True)
+        for tool, words in commands.items()
+    }
+    faults = {tool: run.stdout + run.stderr for tool, run in runs.items() if run.returncode}
+    reading = [f"read_verilog {'-sv ' * name.endswith('.sv')}{name}" for name in sources]
+    try:
+        run_yosys([*reading, f"hierarchy -check -top {top}"], folder)
+    except ToolError as error:
+        faults["yosys"] = str(error)
+    return faults
+
+
 CORES = {name: shrunk(load_design(name)) for name in preset_names()}
 CORES |= {f"core{number}": random_core(number, 3) for number in range(14)}
 CORES |= {f"cut{number}": random_cut_core(number, 3) for number in range(14)}
@@ -56,19 +80,47 @@ CORES["depth7"] = SMALL_VP.resized(5, 1)
 
 
 @pytest.mark.parametrize("name", CORES)
-def test_rtl_is_clean_without_waivers(tmp_path, name):
-    design = CORES[name]
-    sources = {
-        file: text
-        for file, text in delivery_files(design, axi=design.clocked).items()
-        if file.endswith(".sv")
-    }
-    lint(sources, design.name + "_axis" * design.clocked)
+@pytest.mark.needs("iverilog")
+def test_every_tool_reads_the_rtl_without_waivers(tmp_path, name):
+    design, sources = CORES[name], delivered_sources(CORES[name])
+    top = design.name + "_axis_top" * design.clocked
+    lint(sources, top)
     assert slang_findings(sources, tmp_path) == 0
+    assert reading_faults(sources, top, tmp_path) == {}
     text = "".join(sources.values())
     assert "lint_off" not in text
+    # What Quartus's free editions are reported to need.
+    assert "(genvar" not in text
+    assert not re.search(r"(?m)^  (for|if) \(.*: g_", text)
     # Only a list of exponents, which has no space to break at, may be longer.
     assert max(len(line) for line in text.splitlines() if " // VP(" not in f" {line}") <= 100
+
+
+@pytest.mark.parametrize("name", preset_names())
+@pytest.mark.long
+@pytest.mark.needs("iverilog")
+def test_every_tool_reads_each_preset_at_its_full_size(tmp_path, name):
+    design = load_design(name)
+    sources, top = delivered_sources(design), design.name + "_axis_top" * design.clocked
+    lint(sources, top)
+    assert slang_findings(sources, tmp_path) == 0
+    assert reading_faults(sources, top, tmp_path) == {}
+
+
+@pytest.mark.needs("iverilog")
+def test_a_users_module_takes_its_widths_from_the_package(tmp_path):
+    own = """`timescale 1ns / 1ps
+    module own;
+      import banked_pkg::*;
+      logic [S_RE_O_BITS-1:0] s;
+      initial $display("%0d %0d %0d %0d %0d", $bits(s), S_RE_O_LANE_BITS, RESULT_FRACTION,
+          $signed(Y_VP_EXPONENTS[15:0]), LATENCY);
+    endmodule
+    """
+    (tmp_path / "own.sv").write_text(delivery_files(SMALL_BANK)["banked_pkg.sv"] + own)
+    subprocess.run(["iverilog", "-g2012", "own.sv"], cwd=tmp_path, check=True)
+    shown = subprocess.check_output(["vvp", "a.out"], cwd=tmp_path, text=True)
+    assert shown.split() == ["36", "9", "2", "-1", str(SMALL_BANK.latency)]
 
 
 def test_full_size_core_and_odd_operators_are_clean(tmp_path):
@@ -104,11 +156,14 @@ def test_a_bank_infers_ram(tmp_path, command, ram):
     assert ram in run_yosys(script, tmp_path).rpartition("Printing statistics")[2]
 
 
+@pytest.mark.needs("iverilog")
 def test_the_linters_can_fail(tmp_path):
     sources = {"bad.sv": "module bad(input [3:0] a, output [1:0] b); assign b = a;\nendmodule\n"}
     with pytest.raises(ToolError, match="WIDTH"):
         lint(sources, "bad")
     assert slang_findings(sources, tmp_path) > 0
+    (tmp_path / "bad.sv").write_text("module bad(;")
+    assert set(reading_faults(sources, "bad", tmp_path)) == {"verible", "icarus", "yosys"}
 
 
 def test_two_cores_compile_side_by_side(tmp_path):
@@ -221,7 +276,10 @@ def test_a_second_design_leaves_the_first_ones_sources_and_says_what_it_took(cli
     assert "datasheet.md, design.toml, manifest.json now describe 'fxp2vp'" in warning
     assert all((cli.folder / "rtl" / name).exists() for name in first)
     cli("sim", "fxp2vp", "--rtl", "rtl", "--sim", "icarus", "--vectors", "50")
-    assert cli.json("generate", "cmac-vp", "-o", "rtl")["removed"] == ["cmac_vp_axis.sv"]
+    assert cli.json("generate", "cmac-vp", "-o", "rtl")["removed"] == [
+        "cmac_vp_axis.sv",
+        "cmac_vp_axis_top.v",
+    ]
     assert (cli.folder / "rtl/fxp2vp.sv").exists()
 
 

@@ -18,6 +18,7 @@ from varpoint.cli.parser import command_parser
 from varpoint.generator import load_design
 from varpoint.generator.delivery.files import delivery_files
 from varpoint.generator.design_file import design_text, preset_names
+from varpoint.tb.run.sources import rtl_under_test
 
 FIRST, SECOND = RELEASES = [Path(__file__).with_name(name) for name in ("5d5201c", "d3de6ff")]
 PYTHON_NAMES = {
@@ -52,9 +53,8 @@ def short_hash(value):
 
 def module_ports(files):
     """Each module's parameters and ports, without comments and layout."""
-    code = re.sub(
-        "//.*", "", "".join(files[name] for name in sorted(files) if name.endswith(".sv"))
-    )
+    texts = (files[name] for name in sorted(files) if name.endswith(".sv"))
+    code = re.sub("//.*", "", "".join(texts))
     return [" ".join(header.split()) for header in re.findall(r"(?s)\bmodule .*?\);", code)]
 
 
@@ -206,12 +206,13 @@ def test_a_stored_core_verifies_and_regenerates_without_force(cli, folder):
     assert stored.items() <= fresh.items()
 
 
-@pytest.mark.parametrize("name", ["b_vp.xdc", "b_vp_yosys.tcl"])
+@pytest.mark.parametrize("name", ["b_vp.xdc", "b_vp_yosys.tcl", "b_vp_pkg.sv", "b_vp_axis_top.v"])
 def test_a_users_file_with_the_name_of_a_later_output_stays(cli, name):
     own = shutil.copytree(FIRST / "core", cli.folder / "core") / name
     own.write_text("mine")
     for _ in range(2):
         assert name in cli("generate", "b-vp", "-o", "core", "--axi").stdout
         assert own.read_text() == "mine"
+    assert rtl_under_test(load_design("b-vp"), own.parent).faults == []
     cli("generate", "b-vp", "-o", "core", "--axi", "--force")
     assert own.read_text() != "mine"

@@ -1,0 +1,336 @@
+"""The table of commands and their flags. Nothing heavy is imported, so that --help is quick."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from varpoint import defaults
+from varpoint.cli.arguments import listed, qam, real, whole, window
+
+
+class Flag(NamedTuple):
+    names: list[str]
+    options: dict[str, Any]
+
+
+def flag(usage: str, text: str, read: object = None, default: Any = None, **more: Any) -> Flag:
+    """`usage` is as in "-o --output DIR". `read` is what reads the value, or a tuple of choices; a
+    flag with neither that nor a value is a switch. The help states the default, unless it does."""
+    *names, last = usage.split()
+    if last.startswith("-"):
+        names, more = [*names, last], more | ({} if read else {"action": "store_true"})
+    else:
+        more["metavar"] = last
+    if read:
+        more["choices" if isinstance(read, tuple) else "type"] = read
+    if default is not None:
+        more["default"] = default
+        shown = ",".join(f"{n:g}" for n in default) if isinstance(default, list) else default
+        text += f" (default: {shown})" * ("default" not in text and shown != "")
+    return Flag(names, more | {"help": text})
+
+
+def output(folder: str) -> list[Flag]:
+    return [flag("-o --output DIR", "output folder", Path, Path("varpoint-out", folder)), FORCE]
+
+
+def designs(without: str) -> Flag:
+    return flag("designs DESIGN", f"{DESIGN_HELP}; with none, {without}", nargs="*")
+
+
+def clock(text: str) -> Flag:
+    return flag("--clock-ns T", text, real(1e-3, 1e6), defaults.CLOCK_NS)
+
+
+def channels(default: str | None = None, text: str = "", **more: Any) -> list[Flag]:
+    return [flag("--channels C", CHANNELS_HELP + text, None, default, **more), *FILE_LAYOUT]
+
+
+DESIGN_HELP = "a preset's name (see: varpoint presets) or a TOML design file"
+CHANNELS_HELP, ARRAYS = "los, nlos, or a .npy, .npz, .mat or .h5 file", ".npz, .mat, .h5, .keras"
+SIMULATORS, SNR, SIZES = ("verilator", "icarus"), real(-50, 100), listed(real(0))
+USUAL_SEEDS = ",".join(map(str, defaults.REGRESSION_SEEDS))
+SUITES = ("sim", "prove", "code-coverage", "operator-sweep", "core-sweep")
+FAMILIES = "AMD UltraScale+, AMD 7 series or Lattice ECP5"
+AXES = (
+    "its axes, such as BUN: B antennas, U users, N drops, S subcarriers, K a pool of users, "
+    "P paths, C real and imaginary parts; for --samples, such as UB,NB"
+)
+LIBERTY = "a Liberty file, gzipped or not, or a folder of them; may be repeated"
+DONT_USE = "leave out the cells whose names match, as in '*_lpflow_*'; may be repeated"
+
+EVERYWHERE = [flag("--json", "print one JSON object"), flag("-q --quiet", "show no progress")]
+DESIGN, DESIGNS = flag("design DESIGN", DESIGN_HELP), flag("designs DESIGN", DESIGN_HELP, nargs="+")
+USUAL_DESIGN = flag("design DESIGN", DESIGN_HELP, default="b-vp", nargs="?")
+FORCE = flag("--force", "overwrite edited or foreign files")
+SEED = flag("--seed S", "the seed of all that is random", whole(0, 2**53), defaults.SEED)
+WORKERS = flag("--workers N", "local threads (default: all cores)", whole(1, 1024))
+FILE_LAYOUT = [
+    flag("--variable NAME", "the channel file's variable"),
+    flag("--axes ORDER", AXES),
+    SEED,
+]
+SIZE = [
+    flag(
+        "--antennas B",
+        f"the base station's antennas (default: the file's, or {defaults.ANTENNAS})",
+        whole(1),
+    ),
+    flag("--users U", f"the users (default: the file's, or {defaults.USERS})", whole(1)),
+]
+SAMPLES = [
+    flag("--samples FILE", f"weights and inputs: {ARRAYS} or .safetensors"),
+    flag("--weights NAME", "that file's variable for the weights"),
+    flag("--inputs NAME", "its variable for the inputs; or FILE or FILE:NAME"),
+]
+LINK = [
+    flag(
+        "--target BER",
+        "the bit error rate at which a loss is measured",
+        real(1e-9, 0.3),
+        defaults.TARGET_BER,
+    ),
+    flag("--qam ORDER", "qpsk, 16, 64 or 256", qam, defaults.QAM_ORDER),
+    flag(
+        "--w-scaling",
+        "scale each row of W (default), or all by one number",
+        ("row", "global"),
+        "row",
+    ),
+    flag("--estimated-channel", "the receiver knows the channel only from one pilot for each user"),
+    flag(
+        "--power-control",
+        "how far a user's power may lie above the weakest",
+        ("6db", "equal", "none"),
+        "6db",
+    ),
+    flag(
+        "--drops N",
+        "channel matrices to use (default: the file's, or enough for the study)",
+        whole(1),
+    ),
+    flag("--vectors N", "vectors for each drop", whole(1, 100_000)),
+    flag("--scheduler ADDRESS", "run on this Dask cluster"),
+    WORKERS,
+]
+POWER_SAVING = [
+    flag("--power-saving", "mute products of small entries"),
+    flag(
+        "--y-threshold T",
+        "y is small below this, where its RMS is 8",
+        real(0),
+        defaults.Y_THRESHOLD,
+    ),
+    flag(
+        "--w-threshold T",
+        "W is small below this, where its peak is 1",
+        real(0),
+        defaults.W_THRESHOLD,
+    ),
+]
+LIBRARY = [
+    flag(
+        "--liberty FILE",
+        f"{LIBERTY} (default: a generic library)",
+        Path,
+        [],
+        action="extend",
+        nargs="+",
+    ),
+    flag("--dont-use PATTERN", DONT_USE, default=[], action="append"),
+    clock("the clock period"),
+]
+FPGA = flag(
+    "--fpga",
+    f"for an FPGA, not a cell library: {FAMILIES}",
+    ("xcup", "xc7", "ecp5"),
+    type=str.lower,
+)
+ROUTING = [
+    flag("--route", "with ecp5: place and route, with nextpnr"),
+    flag("--device", "the ECP5 to route on (default: 85k)", ("25k", "45k", "85k")),
+    SEED,
+]
+DRAWS = [
+    *channels("los"),
+    *SIZE,
+    flag("--samples --drops N", "products to draw", whole(1), defaults.NMSE_SAMPLES),
+    flag("--snr-db X", "the signal-to-noise ratio", SNR, defaults.NMSE_SNR_DB),
+    WORKERS,
+]
+
+# Each command as MODULE:NAME of its function in this package, with its summary and its flags.
+COMMANDS: dict[tuple[str, str], list[Flag]] = {
+    ("generate:generate", "write a design's RTL and delivery files"): [
+        DESIGN,
+        flag("-o --output DIR", "output folder", Path, required=True),
+        FORCE,
+        flag("--axi", "add an AXI4-Stream wrapper"),
+        flag("--testbench", "add vectors and a SystemVerilog bench"),
+        clock("the clock period in the SDC and XDC files"),
+    ],
+    ("weights:weights", "turn your W into the words to load"): [
+        DESIGN,
+        flag("file FILE", f".npy, {ARRAYS} or .safetensors", Path),
+        flag("--weights NAME", "that file's variable for W"),
+        flag("--covariance NAME", "its variable for the mean of y y^H; or FILE or FILE:NAME"),
+        flag("--inputs NAME", "or vectors of y, given in the same way"),
+        flag("--axes AXES", "W's axes, such as MUB; with --inputs both, such as UB,NB"),
+        flag(
+            "--w-scaling",
+            "scale each row of W (default), all by one number, or not at all",
+            ("row", "global", "none"),
+            "row",
+        ),
+        flag(
+            "--level X",
+            "with a row_gain: make the results X times W y (default: 1)",
+            real(1e-30, 1e30),
+        ),
+        *output("weights"),
+    ],
+    ("simulate:sim", "check RTL against the bit-accurate model"): [
+        DESIGNS,
+        flag("--sim", "the simulator", SIMULATORS, "verilator", type=str.lower),
+        flag("--fast", "the batch path on Verilator, not cocotb"),
+        *channels(),
+        *SAMPLES,
+        flag(
+            "--vectors N",
+            f"check at least so many vectors (default: {defaults.SIM_VECTORS}; fewer on Icarus "
+            "and for a cmac)",
+            whole(0),
+        ),
+        flag("--rtl DIR", "check these files, not fresh ones", Path),
+        flag("--waves", "write a trace and a GTKWave save file"),
+        flag(
+            "--window START:STOP",
+            f"the clocks to trace (default: 0:{defaults.TRACED_CLOCKS})",
+            window,
+        ),
+        flag("--open", "open the waves in GTKWave"),
+        flag("--no-replay", "do not trace a failure"),
+        *output("waves"),
+    ],
+    ("verify:prove", "prove a design's properties, and that edited RTL equals it"): [
+        DESIGN,
+        flag("--rtl DIR", "prove these files equal to the design", Path),
+    ],
+    ("verify:mutate", "seed faults and count those that the bench catches"): [
+        designs("a set of small cores and converters"),
+        flag("--axi", "seed the faults in its AXI wrapper"),
+        flag("--faults N", "faults for each design", whole(1, 10_000), 150),
+        SEED,
+    ],
+    ("verify:regress", "run designs x simulators x seeds, sweeps, proofs and coverage"): [
+        designs("every preset and the sweeps"),
+        flag("--seeds LIST", f"the seeds to run (default: {USUAL_SEEDS})", listed(whole(0))),
+        flag("--sim", "only this simulator", SIMULATORS),
+        flag("--quick", "small cores, one seed and short sweeps"),
+        flag("--suite", "only this suite; may be repeated", SUITES, action="append"),
+        *output("regress"),
+    ],
+    ("link:channels", "describe channels, or save them as .npz"): [
+        flag("channels C", CHANNELS_HELP),
+        *FILE_LAYOUT,
+        *SIZE,
+        flag(
+            "--drops N",
+            f"channel matrices to take (default: the file's, or {defaults.SAVED_DROPS})",
+            whole(1),
+        ),
+        flag("-o --output FILE.npz", "save them here", Path),
+        FORCE,
+    ],
+    ("link:densities", "the densities of Re y and Re W in both domains"): [
+        *DRAWS,
+        *output("densities"),
+    ],
+    ("link:nmse", "quantization error against width in both domains"): [
+        flag("--bits LIST", "the widths to try", listed(whole(2, 24)), list(defaults.NMSE_BITS)),
+        *DRAWS,
+        *output("nmse"),
+    ],
+    ("link:ber", "bit error rates, and each design's loss against floating point"): [
+        designs("floating point alone"),
+        *SIZE,
+        *POWER_SAVING,
+        flag(
+            "--snr LIST",
+            "the SNRs in dB, as -4,0,4 or -4:2:16 (default: around the target)",
+            listed(SNR),
+        ),
+        flag("--rtl", "take the results from the compiled RTL"),
+        *channels("los"),
+        *LINK,
+        *output("ber"),
+    ],
+    ("link:thresholds", "sweep the thresholds of power saving: muted share against loss"): [
+        USUAL_DESIGN,
+        flag("--y-thresholds LIST", "the thresholds to try for y", SIZES, [8, 12, 16, 24]),
+        flag("--w-thresholds LIST", "the thresholds to try for W", SIZES, [1 / 64, 1 / 32, 1 / 16]),
+        *channels("los"),
+        *LINK,
+        *output("thresholds"),
+    ],
+    ("link:floats", "the smallest float array that matches a design's loss"): [
+        USUAL_DESIGN,
+        *channels("los"),
+        *LINK,
+        *output("floats"),
+    ],
+    ("silicon:synth", "area and critical path, or an FPGA's resources"): [
+        DESIGNS,
+        *LIBRARY,
+        flag("--netlist DIR", "write each netlist and its constraints here", Path),
+        FPGA,
+        *ROUTING,
+        FORCE,
+    ],
+    ("silicon:power", "power from gate-level switching activity"): [
+        DESIGNS,
+        *LIBRARY,
+        *channels(),
+        *SAMPLES,
+        *POWER_SAVING,
+        flag("--no-glitches", "simulate the gates without their delays"),
+    ],
+    ("silicon:pipeline", "place a core's registers for a clock"): [
+        DESIGN,
+        *LIBRARY,
+        FPGA,
+        *ROUTING,
+        flag("-o --output FILE.toml", "the design file to write", Path, required=True),
+        FORCE,
+    ],
+    ("explore:search", "the smallest VP and fixed-point cores within an accuracy budget"): [
+        *channels(text="; may be repeated", action="append"),
+        *SIZE,
+        *SAMPLES,
+        flag("--max-loss-db X", "the budget, with --channels", real(1e-3, 10)),
+        flag("--max-nmse-db X", "the budget, with --samples", real(-120, 0)),
+        flag("--domain", "where the equalizer works", ("beamspace", "antenna", "any"), "beamspace"),
+        flag("--minimize", "what to make least", ("area", "power"), "area"),
+        flag(
+            "--weight-rounding",
+            "shaped rounds W as a whole (default: shaped for channels, plain for samples)",
+            ("plain", "shaped"),
+        ),
+        *LINK,
+        *LIBRARY,
+        FPGA,
+        flag("--max-dsps N", "with --fpga: at most so many DSP blocks", whole(0)),
+        flag("--max-luts N", "with --fpga: at most so many LUTs", whole(0)),
+        *output("search"),
+    ],
+    ("explore:report", "every result of the paper, redone, on one HTML page"): [
+        flag("--los C", "line-of-sight channels (default: built in)", default="los"),
+        flag("--nlos C", "channels without a line of sight (default: built in)", default="nlos"),
+        *FILE_LAYOUT,
+        *LIBRARY,
+        flag("--quick", "small cores and few drops: a trial of the flow"),
+        *output("report"),
+    ],
+    ("housekeeping:presets", "list the built-in designs"): [],
+    ("housekeeping:doctor", "show which tools are installed"): [],
+    ("housekeeping:cache", "show or clear the cache"): [flag("--clear", "delete every entry")],
+}
