@@ -42,7 +42,7 @@ help: ## this list
 
 setup: $(VENV)/.installed ## make the virtual environment; the other targets do so themselves
 
-$(VENV)/.installed: requirements.txt pyproject.toml setup.py models/arith/_narrow_sums.c
+$(VENV)/.installed: requirements.txt pyproject.toml setup.py $(wildcard models/*/*.c)
 	@$(PYTHON) scripts/make_env.py $(VENV)
 	@touch $@
 
@@ -99,4 +99,4 @@ clean: ## remove builds and caches; keep the environment and your results
 	@rm -rf build dist .mypy_cache .ruff_cache .hypothesis
 
 distclean: clean ## remove the environment too
-	@rm -rf $(VENV) *.egg-info models/arith/*.so
+	@rm -rf $(VENV) *.egg-info models/*/*.so

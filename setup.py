@@ -1,13 +1,16 @@
-"""The one compiled module. All else is in pyproject.toml, whose table for this is experimental."""
+"""The compiled modules. All else is in pyproject.toml, whose table for these is experimental."""
 
 from setuptools import Extension, setup
 
-narrow_sums = Extension(
-    "varpoint.models.arith._narrow_sums",
-    ["models/arith/_narrow_sums.c"],
-    extra_compile_args=["-O3"],
-    py_limited_api=True,
-    # Without it the models give the same results, more slowly.
-    optional=True,
-)
-setup(ext_modules=[narrow_sums], options={"bdist_wheel": {"py_limited_api": "cp311"}})
+modules = [
+    Extension(
+        f"varpoint.{path.replace('/', '.')}",
+        [f"{path}.c"],
+        extra_compile_args=["-O3"],
+        py_limited_api=True,
+        # Without them the models give the same results, more slowly.
+        optional=True,
+    )
+    for path in ("models/arith/_narrow_sums", "models/link/_low_rank")
+]
+setup(ext_modules=modules, options={"bdist_wheel": {"py_limited_api": "cp311"}})

@@ -7,10 +7,18 @@ import numpy as np
 from measuring import Row, best_times
 
 from varpoint.generator import load_design
+from varpoint.models import prepare_weights, round_weights
 from varpoint.models.arith import narrow_product
 from varpoint.models.arith.entries import from_parts
 from varpoint.models.link.channels import GeneratedChannels
-from varpoint.models.link.uplink import Equalizer, Qam, Reception, Transmission, control_power
+from varpoint.models.link.uplink import (
+    Equalizer,
+    Qam,
+    Reception,
+    Transmission,
+    control_power,
+    to_beamspace,
+)
 
 # Some seconds' worth: a shared machine can be slow for a whole second at a time.
 MODEL_REPEATS = 300
@@ -48,11 +56,16 @@ def model(*_):
 
 
 def shaping(*_):
-    """It has no target; the manual states what it costs."""
     design, h = load_design("b-vp-min"), drops()
     equalizer = Equalizer(h, 13.0)
-    rounding, computing = best_times(
-        5, lambda: equalizer.weights(design), lambda: Equalizer(h, 13.0).w(design.domain)
-    )
-    what = f"rounding W as a whole / computing it ({5 * rounding:.2g} / {5 * computing:.2g} ms)"
-    yield Row(what, rounding / computing)
+    w, covariance = equalizer.w(design.domain), equalizer.covariance(design.domain)
+    of_y = {"channel": to_beamspace(h, axis=1), "noise_power": equalizer.noise_power}
+    for name, repeats, most, rounds in (
+        ("prepare_weights with a channel", 100, 6, lambda: prepare_weights(design, w, **of_y)),
+        ("round_weights", 5, None, lambda: round_weights(design, w, covariance)),
+    ):
+        rounding, computing = best_times(
+            repeats, rounds, lambda: Equalizer(h, 13.0).w(design.domain)
+        )
+        what = f"{name} / computing W ({5 * rounding:.2g} / {5 * computing:.2g} ms)"
+        yield Row(what, rounding / computing, most=most)

@@ -172,7 +172,9 @@ COMMANDS: dict[tuple[str, str], list[Flag]] = {
         DESIGN,
         flag("file FILE", f".npy, {ARRAYS} or .safetensors", Path),
         flag("--weights NAME", "that file's variable for W"),
-        flag("--covariance NAME", "its variable for the mean of y y^H; or FILE or FILE:NAME"),
+        flag("--channel NAME", "its variable for the channel H; or FILE or FILE:NAME"),
+        flag("--noise-power X", "with --channel: y's covariance is H H^H plus X times I", real(0)),
+        flag("--covariance NAME", "or the mean of y y^H, given in the same way"),
         flag("--inputs NAME", "or vectors of y, given in the same way"),
         flag("--axes AXES", "W's axes, such as MUB; with --inputs both, such as UB,NB"),
         flag(

@@ -38,6 +38,8 @@ RULES = (
     Rule("report", "variable axes", lambda o: _has_file(o.los, o.nlos), NO_FILE),
     Rule("ber power", "y_threshold w_threshold", lambda o: o.power_saving, "needs --power-saving"),
     Rule("ber", "rtl power_saving w_scaling", lambda o: o.designs, "needs a design"),
+    Rule("weights", "noise_power", lambda o: o.channel, "needs --channel"),
+    Rule("weights", "channel", lambda o: o.noise_power is not None, "needs --noise-power"),
     Rule("mutate", "axi", lambda o: o.designs, "needs the design whose wrapper is to get faults"),
     Rule("sim", "fast", lambda o: o.sim != "icarus", "runs on Verilator; leave out --sim icarus"),
     Rule(

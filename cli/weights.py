@@ -8,21 +8,23 @@ import numpy as np
 
 from varpoint.cli.answer import Answer
 from varpoint.datafiles.sample_files import SampleSource
-from varpoint.datafiles.weight_files import read_weights
+from varpoint.datafiles.weight_files import WeightFile
 from varpoint.generator.design_file import load_matrix_design
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.errors import InputError
 from varpoint.models.formats.integers import Array
-from varpoint.models.link.samples import peak_of
-from varpoint.models.link.shaping import Scaling, Weights, checked_weights, saturated_weights
+from varpoint.models.link.shaping import Weights
+from varpoint.models.link.weights import prepare_weights, saturated_weights
 from varpoint.models.link.words import Words, weight_words
 from varpoint.toolchain.output import write_folder
 
 
-def _read(options: Namespace, design: MatrixDesign) -> tuple[Array, Array | None]:
-    if options.inputs and options.covariance:
-        raise InputError("--inputs and --covariance both describe y; give one")
-    if (options.inputs or options.covariance) and not design.shapes_weights:
+def _read(options: Namespace, design: MatrixDesign) -> tuple[Array, dict[str, Any]]:
+    """W, and what `prepare_weights` is told of y."""
+    given = [f"--{flag}" for flag in ("inputs", "covariance", "channel") if getattr(options, flag)]
+    if given[1:]:
+        raise InputError(f"{given[0]} and {given[1]} both describe y; give one")
+    if given and not design.shapes_weights:
         raise InputError(
             f"{design.name} rounds each weight on its own, which needs nothing of y; leave "
             'the flag out, or add weight_rounding = "shaped" to the design'
@@ -30,10 +32,14 @@ def _read(options: Namespace, design: MatrixDesign) -> tuple[Array, Array | None
     if options.inputs:
         source = SampleSource(str(options.file), options.weights, options.inputs, options.axes)
         samples = source.open(design.users)
-        return samples.w, samples.covariance()
-    covariance = (options.covariance or "") if design.shapes_weights else None
-    size = (design.users, design.antennas)
-    return read_weights(options.file, options.weights, options.axes, size, covariance)
+        return samples.w, {"covariance": samples.covariance()}
+    size, of_y = (design.users, design.antennas), {}
+    file = WeightFile.read(options.file, options.weights, options.axes, size)
+    if options.channel:
+        of_y = {"channel": file.channel(options.channel), "noise_power": options.noise_power}
+    elif design.shapes_weights:
+        of_y = {"covariance": file.covariance(options.covariance)}
+    return file.matrices, of_y
 
 
 def _files(design: MatrixDesign, weights: Weights, words: Words) -> dict[str, str | bytes]:
@@ -52,9 +58,8 @@ def weights(options: Namespace) -> Answer:
     design = load_matrix_design(options.design)
     if options.level and not design.protocol.gain_format:
         raise InputError(f"--level: {design.name} has no row_gain")
-    w, covariance = _read(options, design)
-    scalings: dict[str, Scaling] = {"row": "row", "global": peak_of(w) or 1.0, "none": None}
-    rounded = checked_weights(design, w, covariance, scalings[options.w_scaling])
+    w, of_y = _read(options, design)
+    rounded = prepare_weights(design, w, scaling=options.w_scaling, **of_y)
     level = options.level or 1.0
     try:
         words = weight_words(design, *rounded, level)

@@ -1,10 +1,12 @@
-"""A user's W for a design, and the covariance of y that goes with it."""
+"""A user's W for a design, and the covariance or the channel that goes with it."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from varpoint.datafiles.channel_files import CHANNEL_WORDS
 from varpoint.datafiles.containers import reading, variables_in
 from varpoint.datafiles.sample_axes import arranged, describe, length_of, turned
 from varpoint.datafiles.sample_files import file_and_name, likely_weights, require_usable
@@ -67,32 +69,67 @@ def _covariance(
     return values
 
 
-def read_weights(
-    path: Path, name: str | None, axes: str | None, size: tuple[int, int], covariance: str | None
-) -> tuple[Array, Array | None]:
-    """Matrices of `size`, and their covariances if the flag's value `covariance` is not None. That
-    is NAME, FILE or FILE:NAME; or empty, for one that is known by its name."""
-    with reading(path):
-        variables = variables_in(path)
-        rest = [v for v in variables if not _is_covariance(v)]
-        w = pick_variable(variables, name, "--weights", likely_weights(rest))
-        require_usable(w)
-        others, w = [v for v in variables if v is not w], with_its_scale(w, variables)
-        axes = _weight_axes(w, axes, *size)
-        values = arranged(w, axes)
-    readings_log.info(
-        f"Read the weights from {w.name} of {path} as {describe(w, axes)} (--axes {axes})"
-    )
-    matrices = np.pad(values, ((0, 0), (0, -values.shape[1] % size[0]), (0, 0))).reshape(-1, *size)
-    if covariance is None:
-        return matrices, None
-    file, name = file_and_name(covariance or None)
-    with reading(file or path):
-        others = variables_in(file) if file else others
-        likely = [v for v in others if _is_covariance(v)] or (others if file else [])
-        if not (likely or name):
-            raise InputError(
-                "holds no covariance of y, which this design's rounding needs; give --covariance "
-                "NAME, FILE or FILE:NAME, or vectors of y with --inputs"
-            )
-        return matrices, _covariance(others, name, likely, axes)
+def _channel(variables: Sequence[Variable], name: str | None, w_axes: str, antennas: int) -> Array:
+    """As a covariance's, its axis of matrices is at the same end as W's."""
+    likely = [v for v in variables if CHANNEL_WORDS & set(v.words)] or variables
+    require_usable(chosen := pick_variable(variables, name, "--channel", likely))
+    values = with_its_scale(chosen, variables).load()
+    values = np.moveaxis(values, -1, 0) if w_axes.endswith("M") and values.ndim == 3 else values
+    if values.ndim not in (2, 3) or values.shape[-2] != antennas:
+        order = (
+            "antennas x sources x matrices"
+            if w_axes.endswith("M")
+            else "matrices x antennas x sources"
+        )
+        raise InputError(
+            f"{chosen} is no channel for {antennas} antennas: it must be {order}, or one matrix"
+        )
+    values = values.reshape(-1, *values.shape[-2:])
+    size = f"{len(values)} of {antennas} antennas x {values.shape[-1]} sources"
+    readings_log.info(f"Read the channel from {chosen.name} as {size}")
+    return values
+
+
+@dataclass(frozen=True)
+class WeightFile:
+    """`matrices` is W. The flags that name what goes with it take NAME, FILE or FILE:NAME."""
+
+    path: Path
+    matrices: Array
+    axes: str
+    others: list[Variable]
+
+    @staticmethod
+    def read(path: Path, name: str | None, axes: str | None, size: tuple[int, int]) -> "WeightFile":
+        with reading(path):
+            variables = variables_in(path)
+            rest = [v for v in variables if not _is_covariance(v)]
+            w = pick_variable(variables, name, "--weights", likely_weights(rest))
+            require_usable(w)
+            others, w = [v for v in variables if v is not w], with_its_scale(w, variables)
+            axes = _weight_axes(w, axes, *size)
+            values = arranged(w, axes)
+        readings_log.info(
+            f"Read the weights from {w.name} of {path} as {describe(w, axes)} (--axes {axes})"
+        )
+        padded = np.pad(values, ((0, 0), (0, -values.shape[1] % size[0]), (0, 0)))
+        return WeightFile(path, padded.reshape(-1, *size), axes, others)
+
+    def covariance(self, given: str | None) -> Array:
+        """Without a flag, one that is known by its name."""
+        file, name = file_and_name(given)
+        with reading(file or self.path):
+            others = variables_in(file) if file else self.others
+            likely = [v for v in others if _is_covariance(v)] or (others if file else [])
+            if not (likely or name):
+                raise InputError(
+                    "holds no covariance of y, which this design's rounding needs; give --channel "
+                    "with --noise-power, or --covariance, or vectors of y with --inputs"
+                )
+            return _covariance(others, name, likely, self.axes)
+
+    def channel(self, given: str) -> Array:
+        file, name = file_and_name(given)
+        with reading(file or self.path):
+            others = variables_in(file) if file else self.others
+            return _channel(others, name, self.axes, self.matrices.shape[-1])

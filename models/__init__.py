@@ -4,7 +4,7 @@ from varpoint.models.errors import InputError
 from varpoint.models.formats import FXP, VP
 from varpoint.models.formats.convert import fxp2vp, vp2fxp, vp_multiply
 from varpoint.models.formats.floats import FLP
-from varpoint.models.link.shaping import round_weights
+from varpoint.models.link.weights import prepare_weights, round_weights
 from varpoint.models.link.words import weight_words
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "VP",
     "InputError",
     "fxp2vp",
+    "prepare_weights",
     "round_weights",
     "vp2fxp",
     "vp_multiply",

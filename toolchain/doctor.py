@@ -9,6 +9,7 @@ import find_libpython
 
 from varpoint.models.arith import narrow_product
 from varpoint.models.errors import ToolError
+from varpoint.models.link import shaping
 from varpoint.toolchain.cache import tool_version
 from varpoint.toolchain.icarus import icarus_version
 from varpoint.toolchain.native import compiler
@@ -37,7 +38,7 @@ def libpython() -> str:
 
 
 def _model_loop() -> str:
-    if not narrow_product.IS_BUILT:
+    if not (narrow_product.IS_BUILT and shaping.IS_BUILT):
         raise ToolError("install gcc and Python's headers, then varpoint again")
     return "built when varpoint was installed"
 

@@ -66,7 +66,7 @@ class Operand:
         return max(peak, 1)
 
     @cached_property
-    def _grids(self) -> Floats:
+    def exact_grids(self) -> Floats:
         """The step, least value and greatest value of each entry, as far as the port holds them."""
         vp, (low, high) = self.at_multiplier, self.port.raw_range
         exponents = np.array(vp.exponents, float)
@@ -78,7 +78,7 @@ class Operand:
     @property
     def largest_exact(self) -> float:
         """The greatest value that passes from the port to the multipliers unchanged."""
-        return float(self._grids[2].max())
+        return float(self.exact_grids[2].max())
 
     @property
     def grids(self) -> int:
@@ -88,7 +88,7 @@ class Operand:
     def nearest_exact(self, parts: Floats) -> Floats:
         """The nearest values that pass unchanged, on the grid that the first axis numbers. All
         that share an exponent must be on one grid."""
-        steps, least, greatest = self._grids.reshape(3, -1, *(1,) * (parts.ndim - 1))
+        steps, least, greatest = self.exact_grids.reshape(3, -1, *(1,) * (parts.ndim - 1))
         choices = np.minimum(np.maximum(np.rint(parts / steps) * steps, least), greatest)
         if len(choices) == self.grids:
             return np.asarray(choices)

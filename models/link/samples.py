@@ -11,8 +11,8 @@ from varpoint.models.arith.entries import to_parts
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.errors import InputError
 from varpoint.models.formats.integers import Array, Floats, Ints
-from varpoint.models.link.shaping import checked_weights
 from varpoint.models.link.uplink import Operands
+from varpoint.models.link.weights import checked_weights
 
 ENTRIES_PER_BLOCK = 1 << 20
 # Matrices that share their inputs get a part of them each, so as to stay near this in all.

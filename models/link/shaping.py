@@ -3,25 +3,36 @@
 An error e in a row costs e R e^H, where R is the covariance of y. With R = A A^H and A upper
 triangular, that is |e A|^2, whose term j holds only the errors of the columns up to j. So each
 column in turn is rounded to where its term vanishes: Babai's nearest plane.
+
+Where R comes from a channel with few columns, a recursion in C gives the same result without A.
 """
 
+from collections.abc import Iterable
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from varpoint.models.arith.entries import from_parts, to_parts
-from varpoint.models.designs.design import Design
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.errors import InputError
 from varpoint.models.formats.integers import Array, Floats, Ints
+
+try:
+    from varpoint.models.link._low_rank import fill
+except ImportError:
+    IS_BUILT = False
+else:
+    IS_BUILT = True
 
 # This share of y's mean energy is added in each direction, so that none takes unbounded error.
 DAMPING = 0.01
 # A row's largest part is tried at these shares of the format's largest value. Above one
 # it saturates, and the other entries make up for that.
 PEAK_SHARES = tuple(np.geomspace(1.4, 0.7, 16).tolist())
-HERMITIAN_WITHIN = 1e-4
+# With a channel it must be quick, and these two do about as well.
+QUICK_PEAK_SHARES = (1.15, 1.0)
+# The loop in C rounds in doubles, which hold so many bits.
+WIDEST_IN_C = 50
 ENTRIES_AT_ONCE = 1 << 19
 
 # What is scaled to the format's largest value: each row's peak, this number, or nothing.
@@ -35,19 +46,36 @@ class Weights(NamedTuple):
     gains: Floats
 
 
+class Channel(NamedTuple):
+    """y's covariance is h h^H + noise_power I, for h of matrices x antennas x sources."""
+
+    h: Array
+    noise_power: Array
+
+    def covariance(self, some: slice) -> Array:
+        h, noise = self.h[some], self.noise_power[some, None, None]
+        return np.asarray(h @ h.conj().mT + noise * np.eye(h.shape[1]))
+
+
 def row_peaks(w_parts: Array) -> Floats:
     """The largest component of each row; one for a row of zeros, which needs no scaling."""
-    peaks = np.abs(w_parts).max(axis=(-2, -1))
+    rows = w_parts.reshape(*w_parts.shape[:-2], -1)
+    peaks = np.maximum(rows.max(axis=-1), -rows.min(axis=-1))
     return np.where(peaks > 0, peaks, 1.0)
 
 
+def _strongest_first(energies: Floats, block: int) -> Ints:
+    """The order of each matrix's inputs, with each block together."""
+    by_block = energies.reshape(len(energies), -1, block)
+    blocks = np.argsort(-by_block.sum(axis=-1), kind="stable")[..., None]
+    within = np.take_along_axis(np.argsort(-by_block, kind="stable"), blocks, axis=1)
+    return np.asarray(blocks * block + within).reshape(energies.shape)
+
+
 def _factor(covariance: Array, block: int) -> tuple[Ints, Array]:
-    """The inputs from the strongest down, with each block together, and A in that order, on a
-    scale of its own."""
+    """The order of the inputs, and A in that order, on a scale of its own."""
     energies = np.diagonal(covariance, axis1=-2, axis2=-1).real
-    of_blocks = np.repeat(energies.reshape(len(energies), -1, block).sum(axis=-1), block, axis=-1)
-    blocks = np.broadcast_to(np.arange(energies.shape[1]) // block, energies.shape)
-    order = np.lexsort((-energies, blocks, -of_blocks))
+    order = _strongest_first(energies, block)
     # The lower factor of the reversed matrix is the reverse of the upper one.
     rising, mean = order[:, ::-1], energies.mean(axis=-1)[:, None, None]
     ordered = covariance[np.arange(len(order))[:, None, None], rising[..., None], rising[:, None]]
@@ -103,6 +131,10 @@ def _best_rows(
     return Weights(design.w_format.encode(to_parts(values, design.parts)), gains[best])
 
 
+def _joined(pieces: Iterable[Weights]) -> Weights:
+    return Weights(*(np.concatenate(arrays) for arrays in zip(*pieces, strict=True)))
+
+
 def _shaped(design: MatrixDesign, w: Array, covariance: Array, gains: Floats) -> Weights:
     """`gains` is matrices x choices x rows, and each row takes the choice that errs least."""
     block = design.plan.encoder.block
@@ -113,85 +145,47 @@ def _shaped(design: MatrixDesign, w: Array, covariance: Array, gains: Floats) ->
     for some in (slice(first, first + step) for first in range(0, len(w), step)):
         order, factor = common or _factor(covariance[some], block)
         pieces.append(_best_rows(design, w[some], order, factor, gains[some]))
-    return Weights(*(np.concatenate(arrays) for arrays in zip(*pieces, strict=True)))
+    return _joined(pieces)
 
 
-def prepared(design: MatrixDesign, w: Array, covariance: Array | None, scaling: Scaling) -> Weights:
-    """For matrices x rows x columns. With y's covariance, for each matrix or one for all, W is
-    rounded as a whole; without, entry by entry."""
-    parts, ones = to_parts(w, design.parts), np.ones(w.shape[:2])
-    peak = design.w_peak if covariance is None else design.plan.encoder.largest_exact_weight
-    gains = (
-        ones
-        if scaling is None
-        else peak / (row_peaks(parts) if scaling == "row" else scaling * ones)
+def _shaped_in_c(design: MatrixDesign, w: Array, channel: Channel, gains: Floats) -> Weights:
+    operand, h = design.plan.encoder.operands[1], np.ascontiguousarray(channel.h, np.complex128)
+    parts = h.view(np.float64)
+    energies = np.einsum("mbi,mbi->mb", parts, parts) + channel.noise_power[:, None]
+    mean, step = energies.mean(axis=-1), operand.port.step
+    floors = channel.noise_power + DAMPING * np.where(mean > 0, mean, 1.0)
+    raw, chosen = np.empty((*w.shape, 2), np.int64), np.empty(w.shape[:2], np.int64)
+    arrays = (np.ascontiguousarray(w, np.complex128), h, _strongest_first(energies, operand.block))
+    grids = np.ascontiguousarray(operand.exact_grids.T) / step
+    shape = (*gains.shape, *h.shape[1:], operand.block, operand.grids)
+    fill(raw, chosen, *arrays, floors, gains / step, grids, shape)
+    return Weights(raw[..., : design.parts], np.take_along_axis(gains, chosen[:, None], 1)[:, 0])
+
+
+def _shaped_for(design: MatrixDesign, w: Array, channel: Channel, gains: Floats) -> Weights:
+    if IS_BUILT and design.plan.encoder.operands and design.w_format.width <= WIDEST_IN_C:
+        return _shaped_in_c(design, w, channel, gains)
+    step = max(ENTRIES_AT_ONCE // design.antennas**2, 1)
+    slices = (slice(first, first + step) for first in range(0, len(w), step))
+    return _joined(
+        _shaped(design, w[some], channel.covariance(some), gains[some]) for some in slices
     )
-    if covariance is None:
-        return Weights(design.w_format.encode(parts * gains[..., None, None]), gains)
-    shares = np.array(PEAK_SHARES if scaling == "row" else [1.0])
-    return _shaped(design, w, covariance, gains[:, None] * shares[:, None])
 
 
-def _numbers(values: ArrayLike, what: str, design: MatrixDesign) -> Array:
-    array = np.asarray(values)
-    if array.dtype.kind not in "iufc":
-        raise InputError(f"{what} must be numbers, not {array.dtype}")
-    if not np.isfinite(array).all():
-        raise InputError(f"{what} must be finite, but holds NaN or inf")
-    if np.iscomplexobj(array) and not design.complex:
-        raise InputError(f"{what} is complex, but {design.name} has complex = false")
-    return array.astype(np.complex128 if design.complex else np.float64)
-
-
-def _covariances(design: MatrixDesign, given: ArrayLike, matrices: tuple[int, ...]) -> Array:
-    covariance, square = _numbers(given, "the covariance", design), (design.antennas,) * 2
-    if covariance.shape[-2:] != square:
-        raise InputError(
-            f"{design.name} takes a covariance of shape (..., {square[0]}, {square[1]}), not "
-            f"{covariance.shape}"
-        )
-    lopsided = np.abs(covariance - covariance.conj().mT).max(axis=(-2, -1))
-    if np.any(lopsided > HERMITIAN_WITHIN * np.abs(covariance).max(axis=(-2, -1))):
-        raise InputError("the covariance is not Hermitian; it must be the mean of y y^H")
-    try:
-        for_each = np.broadcast_to(covariance, (*matrices, *square))
-    except ValueError:
-        raise InputError(
-            f"W's leading axes are {matrices}, but the covariance's are {covariance.shape[:-2]}"
-        ) from None
-    return (covariance if covariance.size == design.antennas**2 else for_each).reshape(-1, *square)
-
-
-def checked_weights(
-    design: MatrixDesign, w: ArrayLike, covariance: ArrayLike | None, scaling: Scaling
+def prepared(
+    design: MatrixDesign, w: Array, of_y: Array | Channel | None, scaling: Scaling
 ) -> Weights:
-    """`prepared` for a user's arrays, with any leading axes."""
-    w, size = _numbers(w, "W", design), (design.users, design.antennas)
-    if w.shape[-2:] != size:
-        raise InputError(
-            f"{design.name} takes W of shape (..., {size[0]}, {size[1]}), not {w.shape}"
-        )
-    flat = None if covariance is None else _covariances(design, covariance, w.shape[:-2])
-    raw, gains = np.zeros(0, np.int64), np.zeros(0)
-    if w.size:
-        raw, gains = prepared(design, w.reshape(-1, *size), flat, scaling)
-    return Weights(raw.reshape(*w.shape, design.parts), gains.reshape(w.shape[:-1]))
-
-
-def saturated_weights(design: MatrixDesign, w: Array) -> int:
-    """How many parts of an unscaled W lie outside the port's range."""
-    low, high = design.w_format.decode(np.array(design.w_format.extremes))
-    parts = to_parts(w, design.parts)
-    return int(np.sum((parts < low) | (parts > high)))
-
-
-def round_weights(design: Design, w: ArrayLike, covariance: ArrayLike) -> Weights:
-    """The raw W that `design.predict` takes, and a gain for each row. The raw W's value is close
-    to `gains[..., None] * w`, above all in the directions where y has energy.
-
-    `w` is ... x users x antennas. `covariance` is the mean of y y^H, ... x antennas x antennas, on
-    any scale; one may serve many matrices. Both are in the design's domain.
-    """
-    if not isinstance(design, MatrixDesign):
-        raise InputError("round_weights takes an mvm or a cmac, as load_design gives it")
-    return checked_weights(design, w, np.asarray(covariance), "row")
+    """For matrices x rows x columns. With y's channel, or its covariance for each matrix or one for
+    all, W is rounded as a whole; without, entry by entry."""
+    parts, ones = to_parts(w, design.parts), np.ones(w.shape[:2])
+    peak = design.w_peak if of_y is None else design.plan.encoder.largest_exact_weight
+    gains = ones
+    if scaling is not None:
+        gains = peak / (row_peaks(parts) if scaling == "row" else scaling * ones)
+    if of_y is None:
+        return Weights(design.w_format.encode(parts * gains[..., None, None]), gains)
+    shares = QUICK_PEAK_SHARES if isinstance(of_y, Channel) else PEAK_SHARES
+    tried = gains[:, None] * np.array(shares if scaling == "row" else [1.0])[:, None]
+    if isinstance(of_y, Channel):
+        return _shaped_for(design, w, of_y, tried)
+    return _shaped(design, w, of_y, tried)

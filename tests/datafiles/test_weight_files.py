@@ -5,7 +5,7 @@ import pytest
 import scipy.io
 from support import SMALL_BANK, SMALL_CMAC, SMALL_LEAN, SMALL_VP, saved
 
-from varpoint.models import FXP, round_weights
+from varpoint.models import FXP, prepare_weights, round_weights
 
 RNG = np.random.default_rng(0)
 W, MIXING = (RNG.normal(size=(*shape, 2)) @ [1, 1j] for shape in ((5, 2, 4), (5, 4, 2)))
@@ -34,6 +34,32 @@ def test_the_words_are_those_of_round_weights_in_any_layout(cli):
     assert [int(beats[3], 16) >> 10 * n & 1023 for n in range(4)] == (
         raw[1, 1, :, 1] % 1024
     ).tolist()
+
+
+def test_a_channel_in_any_layout_gives_the_words_of_prepare_weights(cli):
+    raw, _ = prepare_weights(SMALL_LEAN, W, channel=MIXING, noise_power=0.1)
+    np.savez(cli.folder / "both.npz", W=W, H=MIXING)
+    scipy.io.savemat(
+        cli.folder / "both.mat", {"W": np.moveaxis(W, 0, -1), "H": np.moveaxis(MIXING, 0, -1)}
+    )
+    np.save(cli.folder / "w.npy", W)
+    np.save(cli.folder / "h.npy", MIXING)
+    for file, channel in (
+        ("both.npz", "H"),
+        ("both.mat", "H"),
+        ("w.npy", "h.npy"),
+        ("w.npy", "both.npz"),
+    ):
+        found = written(cli, SMALL_LEAN, file, "--channel", channel, "--noise-power", 0.1)
+        assert np.array_equal(found["raw_w"], raw)
+    np.save(cli.folder / "turned.npy", MIXING.mT)
+    for words, cause in (
+        (["--channel", "h.npy"], "--channel needs --noise-power"),
+        (["--noise-power", 0], "--noise-power needs --channel"),
+        (["--channel", "turned.npy", "--noise-power", 0], "must be matrices x antennas x sources"),
+        (["--channel", "h.npy", "--noise-power", 1, "--inputs", "h.npy"], "both describe y"),
+    ):
+        assert cause in cli.refusal("weights", "lean.toml", "w.npy", *words)
 
 
 def test_a_plain_design_needs_only_w(cli):

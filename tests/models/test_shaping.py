@@ -5,12 +5,13 @@ import pytest
 from support import SMALL_LEAN, SMALL_VP
 
 from varpoint.generator import load_design
-from varpoint.models import FXP, VP, InputError, round_weights, weight_words
+from varpoint.models import FXP, VP, InputError, prepare_weights, round_weights, weight_words
 from varpoint.models.arith.entries import from_parts
 from varpoint.models.designs.mvm import Mvm
+from varpoint.models.link import shaping
 from varpoint.models.link.channels import GeneratedChannels
-from varpoint.models.link.shaping import checked_weights
-from varpoint.models.link.uplink import Equalizer, control_power
+from varpoint.models.link.uplink import Equalizer, control_power, to_beamspace
+from varpoint.models.link.weights import checked_weights
 from varpoint.studies.link.ber import Contender, ber
 from varpoint.studies.link.blocks import Link
 
@@ -31,19 +32,19 @@ def cost(design, raw, gains, w=W, covariance=COVARIANCE):
     return np.sum((errors @ covariance) * errors.conj()).real
 
 
-@pytest.mark.parametrize(
-    "design",
-    [
-        LEAN,
-        CLAMPED,
-        replace(CLAMPED, w=FXP(6, 5), w_vp=None, product_fraction=None),
-        replace(LEAN, block=8, rounding="floor"),
-        replace(LEAN, block=None, truncated_bits=None, shared_exponent=False),
-        replace(LEAN, w=FXP(5, 4), w_vp=None, product_fraction=None),
-        replace(LEAN, w=FXP(6, 5), w_vp=VP(4, [7, 5, 1]), product_fraction=None),
-        load_design("b-vp").resized(32, 4),
-    ],
-)
+DESIGNS = [
+    LEAN,
+    CLAMPED,
+    replace(CLAMPED, w=FXP(6, 5), w_vp=None, product_fraction=None),
+    replace(LEAN, block=8, rounding="floor"),
+    replace(LEAN, block=None, truncated_bits=None, shared_exponent=False),
+    replace(LEAN, w=FXP(5, 4), w_vp=None, product_fraction=None),
+    replace(LEAN, w=FXP(6, 5), w_vp=VP(4, [7, 5, 1]), product_fraction=None),
+    load_design("b-vp").resized(32, 4),
+]
+
+
+@pytest.mark.parametrize("design", DESIGNS)
 def test_the_core_takes_the_weights_unchanged_and_errs_far_less(design):
     raw, gains = round_weights(design, W, COVARIANCE)
     assert np.array_equal(seen(design, raw), from_parts(design.w.decode(raw)))
@@ -135,3 +136,87 @@ def test_words_and_row_gains_from_python():
 def test_words_are_refused_for_what_the_core_cannot_take(raw, gains, level, cause):
     with pytest.raises(InputError, match=cause):
         weight_words(SMALL_VP, raw, gains, level)
+
+
+OF_Y = {
+    "channel": to_beamspace(EQUALIZER.known_channel, axis=1),
+    "noise_power": EQUALIZER.noise_power,
+}
+
+
+@pytest.mark.parametrize("design", [*DESIGNS, replace(LEAN, block=16)])
+@pytest.mark.parametrize("scaling", ["row", "global", "none"])
+def test_the_recursion_gives_the_words_of_the_whole_covariance(design, scaling, monkeypatch):
+    design, calls, fill = replace(design, weight_rounding="shaped"), [], shaping.fill
+    monkeypatch.setattr(shaping, "fill", lambda *words: calls.append(fill(*words)))
+    quick = prepare_weights(design, W, scaling=scaling, **OF_Y)
+    monkeypatch.setattr(shaping, "PEAK_SHARES", shaping.QUICK_PEAK_SHARES)
+    whole = prepare_weights(design, W, scaling=scaling, covariance=COVARIANCE)
+    monkeypatch.setattr(shaping, "IS_BUILT", False)
+    for other in (whole, prepare_weights(design, W, scaling=scaling, **OF_Y)):
+        assert np.array_equal(quick.raw, other.raw)
+        assert np.array_equal(quick.gains, other.gains)
+    assert len(calls) == 1
+
+
+@pytest.mark.parametrize(
+    ("users", "sources", "is_complex"), [(1, 1, True), (19, 3, True), (9, 40, False)]
+)
+def test_any_number_of_rows_and_of_sources(users, sources, is_complex, monkeypatch):
+    keys = {"complex": is_complex, "weight_rounding": "shaped"}
+    design = Mvm(name="any", antennas=6, users=users, y=FXP(4, 0), w=FXP(5, 4), **keys)
+    rng, parts = np.random.default_rng(users), [1, 1j][: design.parts]
+    w, h = (rng.normal(size=(*s, len(parts))) @ parts for s in ((2, 3, users, 6), (3, 6, sources)))
+    quick = prepare_weights(design, w, channel=h, noise_power=[0, 0.1, 2])
+    monkeypatch.setattr(shaping, "IS_BUILT", False)
+    assert np.array_equal(
+        quick.raw, prepare_weights(design, w, channel=h, noise_power=[0, 0.1, 2]).raw
+    )
+    assert quick.raw.shape == (*w.shape, design.parts)
+
+
+def test_two_gains_err_little_more_than_sixteen():
+    quick, best = prepare_weights(LEAN, W, **OF_Y), round_weights(LEAN, W, COVARIANCE)
+    plain = prepare_weights(replace(LEAN, weight_rounding=None), W, **OF_Y)
+    assert (
+        cost(LEAN, *best) < cost(LEAN, *quick) < 1.5 * cost(LEAN, *best) < 0.5 * cost(LEAN, *plain)
+    )
+
+
+def test_plain_rounding_scales_each_row_or_all_or_none():
+    design = Mvm(name="pair", antennas=2, users=2, complex=False, y=FXP(4, 0), w=FXP(4, 0))
+    w = [[1.0, -0.4], [2.0, -14.0]]
+    for scaling, raw, gains in (
+        ("row", [[7, -3], [1, -7]], [7, 0.5]),
+        ("global", [[1, 0], [1, -7]], [0.5, 0.5]),
+        ("none", [[1, 0], [2, -8]], [1, 1]),
+    ):
+        found = prepare_weights(design, w, scaling=scaling)
+        assert (found.raw[..., 0].tolist(), found.gains.tolist()) == (raw, gains)
+
+
+@pytest.mark.parametrize("scale", [0, 2.0**-600, 2.0**600])
+def test_a_channel_on_any_scale_gives_weights_that_fit(scale):
+    raw, gains = prepare_weights(LEAN, W, channel=OF_Y["channel"] * scale, noise_power=0)
+    assert np.linalg.norm(seen(LEAN, raw) / gains[..., None] - W) < 0.5 * np.linalg.norm(W)
+    usual = prepare_weights(LEAN, W, channel=OF_Y["channel"], noise_power=0).raw
+    assert np.array_equal(raw, usual) == bool(scale)
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({}, "needs channel and noise_power, or covariance"),
+        ({"channel": OF_Y["channel"]}, "give both"),
+        (OF_Y | {"covariance": COVARIANCE}, "give one"),
+        (OF_Y | {"channel": OF_Y["channel"].mT}, r"channel of shape \(\.\.\., 32, sources\)"),
+        (OF_Y | {"channel": OF_Y["channel"][:3]}, "leading axes"),
+        (OF_Y | {"channel": OF_Y["channel"] * np.nan}, "finite"),
+        (OF_Y | {"noise_power": -1}, "not negative"),
+        (OF_Y | {"noise_power": [1, 2]}, "leading axes"),
+        (OF_Y | {"scaling": "rows"}, "did you mean 'row'"),
+    ],
+)
+def test_what_describes_no_y_is_refused(keys, cause):
+    with pytest.raises(InputError, match=cause):
+        prepare_weights(LEAN, W, **keys)
