@@ -66,7 +66,7 @@ EQUAL = {
     "instances": renamed(u_lane="u_x", g_lane="g_x", g_user="g_y", u_dotp="u_y", u_cm="u_z"),
     "modules and ports": renamed(b_vp_cm="mine", b_vp_sp_cm="lane", live_i="go_i", y_i="v_i"),
     "multiplier": edited(RTL, PRODUCT, SHIFT_AND_ADD),
-    "tree": edited(RTL, between("b_vp_adder_tree.sv", "for (genvar", "endmodule"), LOOP_AND_DELAY),
+    "tree": edited(RTL, between("b_vp_adder_tree.sv", "wire [", "endmodule"), LOOP_AND_DELAY),
     "row count": edited(
         RTL, between("b_vp.sv", "logic [Users-1:0] row_q", "\n  end\n"), BINARY_ROW
     ),

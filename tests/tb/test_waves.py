@@ -92,7 +92,7 @@ def test_view_shows_real_numbers_that_add_up(cli):
                 (SMALL_VP, "cm", "} - {", "} + {", "CM output"),
                 (SMALL_VP, "adder_tree", "left + right", "left ^ right", "adder tree"),
                 (SMALL_LEAN, "small", "< limit_i", "<= limit_i", "CSPADE"),
-                (SMALL_LEAN, "rms", "y_im1_i[1] & (", "y_im1_i[0] & (", "RMs and CM adder"),
+                (SMALL_LEAN, "rms", "y[1] & (", "y[0] & (", "RMs and CM adder"),
                 (SMALL_LEAN, "adder_tree", "left + right", "left ^ right", "adder tree"),
                 (SMALL_CUT, "fxp2vp_y", "x_q2[8:2]", "x_q2[7:1]", "FXP2VP for y"),
                 (SMALL_CUT, "small", "< limit_i", "<= limit_i", "CSPADE"),
