@@ -17,6 +17,7 @@ from varpoint.models.designs.stages.outputs import Gain, Rounding
 from varpoint.models.designs.streams import join, select
 from varpoint.models.link.levels import best_level
 from varpoint.tb.formal.small_cores import at_most
+from varpoint.tb.regress.sweep import random_receiver_core
 from varpoint.tb.stimuli.orders import random_beats
 
 WHOLE = FXP(8, 0)
@@ -161,11 +162,11 @@ def test_a_smaller_core_keeps_what_it_can_of_the_keys():
 
 
 def test_the_cuts_of_a_resized_core_move_straight_to_its_own_steps():
-    large = SMALL_BANK.changed(antennas=64, sum_fraction=-4, output=None)
-    large = large.with_cuts(step.name for step in large.pipeline.cuttable)
+    """At the smaller size the sum keeps more fraction bits, and the gain has fewer steps."""
+    large = random_receiver_core(22, 3)
     small = large.resized(1, 2)
-    assert small.sum_fraction == -4
-    assert set(small.cuts) == {step.name for step in small.pipeline.cuttable}
+    assert small.sum_fraction > large.sum_fraction
+    assert [cut for cut in small.cuts if cut.startswith("scale.compress")][-1] == "scale.compress3"
 
 
 def test_the_level_fills_the_gain_or_half_the_output():
