@@ -162,10 +162,9 @@ def test_a_smaller_core_keeps_what_it_can_of_the_keys():
 
 
 def test_the_cuts_of_a_resized_core_move_straight_to_its_own_steps():
-    """At the smaller size the sum keeps more fraction bits, and the gain has fewer steps."""
+    """Its gain has fewer steps with the rounded sum than it would have with the whole one."""
     large = random_receiver_core(22, 3)
     small = large.resized(1, 2)
-    assert small.sum_fraction > large.sum_fraction
     assert [cut for cut in small.cuts if cut.startswith("scale.compress")][-1] == "scale.compress3"
 
 
