@@ -10,7 +10,7 @@ import pytest
 from safetensors.numpy import save_file
 
 from varpoint.datafiles.sample_files import SampleSource
-from varpoint.datafiles.weight_files import read_weights
+from varpoint.datafiles.weight_files import WeightFile
 from varpoint.models import InputError
 
 RNG = np.random.default_rng(0)
@@ -19,7 +19,7 @@ W, ROWS, BIAS = Q / np.float32(64), np.array([1, 2, 4, 8], np.float32), np.ones(
 
 
 def read(path, name=None, size=(4, 4)):
-    return read_weights(path, name, None, size, None)[0][0]
+    return WeightFile.read(path, name, None, size).matrices[0]
 
 
 def hdf5(path, arrays):
