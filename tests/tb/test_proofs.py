@@ -156,7 +156,7 @@ def test_a_converter_that_skips_its_register_fails():
     ("design", "old", "new"),
     [
         # Only an even width has a top digit of two bits and a carry.
-        (SMALL_OPT, "w_re_i[6]", "w_re_i[5]"),
+        (SMALL_OPT, "w[6]", "w[5]"),
         (SMALL_VP, "assign p_o = $unsigned(product)", "assign p_o = product ^ 14'(&a_i && &b_i)"),
         (SMALL_CUT, "first_low_q7[9:9]", "1'b0"),
     ],
