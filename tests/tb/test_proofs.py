@@ -112,7 +112,7 @@ def test_a_signal_that_misses_its_cut_fails(old, new, claim):
         ("live_i[1] ? w_i[10+:5]", "live_i[0] ? w_i[10+:5]", "muted_weights_are_zero"),
         ("w_i[0+:5] : 5'h1", "w_i[0+:5] : 5'h0", "muted_weights_are_zero"),
         ("y_small_i(y_small_q)", "y_small_i(is_small)", "only_small_pairs_are_muted"),
-        ("y_re1_i[2] & (y_re1_i[3] |", "y_re1_i[2] & (1'b1 |", "multiplies_sum_re"),
+        ("y[2] & (y[3] |", "y[2] & (1'b1 |", "multiplies_sum_re"),
     ],
 )
 def test_a_broken_block_fails(old, new, claim):
