@@ -16,13 +16,13 @@ HERMITIAN_WITHIN = 1e-4
 USUAL_SIZES = 1e30
 
 
-def _numbers(values: ArrayLike, what: str, is_complex: bool, design: MatrixDesign) -> Array:
+def _numbers(values: ArrayLike, what: str, design: MatrixDesign) -> Array:
     array = np.asarray(values)
     if array.dtype.kind not in "iufc":
         raise InputError(f"{what} must be numbers, not {array.dtype}")
-    if np.iscomplexobj(array) and not is_complex:
+    if np.iscomplexobj(array) and not design.complex:
         raise InputError(f"{what} is complex, but {design.name} has complex = false")
-    array = array.astype(np.complex128 if is_complex else np.float64, copy=False)
+    array = array.astype(np.complex128 if design.complex else np.float64, copy=False)
     if not np.isfinite(array).all():
         raise InputError(f"{what} must be finite, but holds NaN or inf")
     return array
@@ -38,7 +38,7 @@ def _for_each(values: Array, what: str, matrices: tuple[int, ...], axes: int) ->
 
 
 def _covariances(design: MatrixDesign, given: ArrayLike, matrices: tuple[int, ...]) -> Array:
-    covariance = _numbers(given, "the covariance", design.complex, design)
+    covariance = _numbers(given, "the covariance", design)
     if covariance.shape[-2:] != (square := (design.antennas,) * 2):
         raise InputError(
             f"{design.name} takes a covariance of shape (..., {square[0]}, {square[1]}), not "
@@ -53,7 +53,7 @@ def _covariances(design: MatrixDesign, given: ArrayLike, matrices: tuple[int, ..
 
 
 def _channel(design: MatrixDesign, given: Channel, matrices: tuple[int, ...]) -> Channel:
-    h = _numbers(given.h, "the channel", design.complex, design)
+    h = _numbers(given.h, "the channel", design)
     if h.ndim < 2 or h.shape[-2] != design.antennas or not h.shape[-1]:
         raise InputError(
             f"{design.name} takes a channel of shape (..., {design.antennas}, sources), not "
@@ -79,7 +79,7 @@ def checked_weights(
     design: MatrixDesign, w: ArrayLike, of_y: ArrayLike | Channel | None, scaling: Scaling
 ) -> Weights:
     """`prepared` for a user's arrays, with any leading axes."""
-    w, size = _numbers(w, "W", design.complex, design), (design.users, design.antennas)
+    w, size = _numbers(w, "W", design), (design.users, design.antennas)
     if w.shape[-2:] != size:
         raise InputError(
             f"{design.name} takes W of shape (..., {size[0]}, {size[1]}), not {w.shape}"
@@ -102,7 +102,7 @@ def saturated_weights(design: MatrixDesign, w: Array) -> int:
     return int(np.sum((parts < low) | (parts > high)))
 
 
-def _core(design: Design, function: str) -> MatrixDesign:
+def checked_core(design: Design, function: str) -> MatrixDesign:
     if not isinstance(design, MatrixDesign):
         raise InputError(f"{function} takes an mvm or a cmac, as load_design gives it")
     return design
@@ -115,7 +115,7 @@ def round_weights(design: Design, w: ArrayLike, covariance: ArrayLike) -> Weight
     `w` is ... x users x antennas. `covariance` is the mean of y y^H, ... x antennas x antennas, on
     any scale; one may serve many matrices. Both are in the design's domain.
     """
-    return checked_weights(_core(design, "round_weights"), w, np.asarray(covariance), "row")
+    return checked_weights(checked_core(design, "round_weights"), w, np.asarray(covariance), "row")
 
 
 def prepare_weights(
@@ -131,7 +131,7 @@ def prepare_weights(
     whole needs to know y: from a `channel` h, ... x antennas x sources, whose covariance is
     h h^H + `noise_power` I; or, far more slowly, from a `covariance`. Any other design needs
     neither. `scaling` takes each row's peak to the format's range, or the peak of all, or none."""
-    core, choices = _core(design, "prepare_weights"), ("row", "global", "none")
+    core, choices = checked_core(design, "prepare_weights"), ("row", "global", "none")
     if scaling not in choices:
         raise InputError(f"scaling = {scaling!r}: {suggest(str(scaling), choices)}")
     if (channel is None) != (noise_power is None):
@@ -145,6 +145,6 @@ def prepare_weights(
         )
     peak: Scaling = "row" if scaling == "row" else None
     if scaling == "global":
-        parts = to_parts(_numbers(w, "W", core.complex, core), core.parts)
+        parts = to_parts(_numbers(w, "W", core), core.parts)
         peak = float(np.abs(parts).max(initial=0)) or 1.0
     return checked_weights(core, w, of_y if core.shapes_weights else None, peak)

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from varpoint.models.designs.design import Design
-from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.packing import to_words
 from varpoint.models.designs.streams import GAIN, as_column
 from varpoint.models.errors import InputError
 from varpoint.models.formats import FXP
 from varpoint.models.formats.integers import Bools, Floats, Ints
+from varpoint.models.link.weights import checked_core
 
 
 class Words(NamedTuple):
@@ -37,8 +37,7 @@ def weight_words(design: Design, raw_w: ArrayLike, gains: ArrayLike, level: floa
     port's word in each beat, as an integer. A design with a `row_gain` also gets `row_gains`, the
     raw gains that make its results `level` times W y; none is off by more than the share
     `gain_error`."""
-    if not isinstance(design, MatrixDesign):
-        raise InputError("weight_words takes an mvm or a cmac, as load_design gives it")
+    design = checked_core(design, "weight_words")
     raw, scales = design.w_format.check(raw_w), np.asarray(gains, float)
     size = (design.users, design.antennas, design.parts)
     if raw.shape[-3:] != size or scales.shape != raw.shape[:-2]:
