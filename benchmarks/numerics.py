@@ -11,10 +11,11 @@ from varpoint.models import prepare_weights, round_weights
 from varpoint.models.arith import narrow_product
 from varpoint.models.arith.entries import from_parts
 from varpoint.models.link.channels import GeneratedChannels
+from varpoint.models.link.qam import Qam
 from varpoint.models.link.uplink import (
     Equalizer,
-    Qam,
     Reception,
+    Sources,
     Transmission,
     control_power,
     to_beamspace,
@@ -29,7 +30,10 @@ def drops():
 
 
 def model(*_):
-    design, sent = load_design("b-vp"), Transmission(drops(), 100, Qam(), np.random.default_rng(1))
+    design, sent = (
+        load_design("b-vp"),
+        Transmission(Sources(drops()), 100, Qam(), np.random.default_rng(1)),
+    )
     w, y, *_ = Reception(sent, 8.0).operands(design)
     w_complex, y_complex, thresholds = from_parts(w), from_parts(y), design.thresholds()
 
@@ -57,15 +61,15 @@ def model(*_):
 
 def shaping(*_):
     design, h = load_design("b-vp-min"), drops()
-    equalizer = Equalizer(h, 13.0)
-    w, covariance = equalizer.w(design.domain), equalizer.covariance(design.domain)
+    equalizer = Equalizer(Sources(h), 13.0)
+    w, covariance = equalizer.w(design.domain), equalizer.channel(design.domain).covariance()
     of_y = {"channel": to_beamspace(h, axis=1), "noise_power": equalizer.noise_power}
     for name, repeats, most, rounds in (
         ("prepare_weights with a channel", 100, 6, lambda: prepare_weights(design, w, **of_y)),
         ("round_weights", 5, None, lambda: round_weights(design, w, covariance)),
     ):
         rounding, computing = best_times(
-            repeats, rounds, lambda: Equalizer(h, 13.0).w(design.domain)
+            repeats, rounds, lambda: Equalizer(Sources(h), 13.0).w(design.domain)
         )
         what = f"{name} / computing W ({5 * rounding:.2g} / {5 * computing:.2g} ms)"
         yield Row(what, rounding / computing, most=most)

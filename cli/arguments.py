@@ -5,7 +5,16 @@ import math
 import re
 from collections.abc import Callable, Sequence
 
-LIST_FLAGS = ("--snr", "--bits", "--y-thresholds", "--w-thresholds", "--seeds")
+LIST_FLAGS = (
+    "--snr",
+    "--bits",
+    "--y-thresholds",
+    "--w-thresholds",
+    "--seeds",
+    "--qam",
+    "--near-far-db",
+    "--interferers",
+)
 NUMBERS = re.compile(r"\[?[-+]?\.?\d[-+\d.,:eE \]]*")
 MAX_LIST_LENGTH = 1000
 
@@ -87,3 +96,8 @@ def qam(text: str) -> int:
     if order not in ("4", "16", "64", "256"):
         raise argparse.ArgumentTypeError(f"'{text}' must be qpsk, 16, 64 or 256")
     return int(order)
+
+
+def qams(text: str) -> list[int]:
+    """In the order given, as the first is the one that is plotted."""
+    return list(dict.fromkeys(map(qam, text.strip("[] ").split(","))))

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from varpoint import defaults
-from varpoint.cli.arguments import listed, qam, real, whole, window
+from varpoint.cli.arguments import listed, qam, qams, real, whole, window
 
 
 class Flag(NamedTuple):
@@ -58,6 +58,9 @@ AXES = (
 LIBERTY = "a Liberty file, gzipped or not, or a folder of them; may be repeated"
 DONT_USE = "leave out the cells whose names match, as in '*_lpflow_*'; may be repeated"
 
+TARGET = "the bit error rate at which a loss is measured"
+DECIBELS = real(-defaults.MOST_DB, defaults.MOST_DB)
+
 EVERYWHERE = [flag("--json", "print one JSON object"), flag("-q --quiet", "show no progress")]
 DESIGN, DESIGNS = flag("design DESIGN", DESIGN_HELP), flag("designs DESIGN", DESIGN_HELP, nargs="+")
 USUAL_DESIGN = flag("design DESIGN", DESIGN_HELP, default="b-vp", nargs="?")
@@ -82,19 +85,15 @@ SAMPLES = [
     flag("--weights NAME", "that file's variable for the weights"),
     flag("--inputs NAME", "its variable for the inputs; or FILE or FILE:NAME"),
 ]
+ONE_CONDITION = [
+    flag("--target BER", TARGET, real(*defaults.TARGETS), defaults.TARGET_BER),
+    flag("--qam ORDER", "qpsk, 16, 64 or 256", qam, defaults.QAM_ORDER),
+]
 LINK = [
     flag(
-        "--target BER",
-        "the bit error rate at which a loss is measured",
-        real(1e-9, 0.3),
-        defaults.TARGET_BER,
-    ),
-    flag("--qam ORDER", "qpsk, 16, 64 or 256", qam, defaults.QAM_ORDER),
-    flag(
         "--w-scaling",
-        "scale each row of W (default), or all by one number",
+        "scale each row of W, or all by one number (default: the design's, or row)",
         ("row", "global"),
-        "row",
     ),
     flag("--estimated-channel", "the receiver knows the channel only from one pilot for each user"),
     flag(
@@ -145,10 +144,10 @@ FPGA = flag(
     ("xcup", "xc7", "ecp5"),
     type=str.lower,
 )
+MINIMIZE = flag("--minimize", "what to make least", ("area", "power"), "area")
 ROUTING = [
     flag("--route", "with ecp5: place and route, with nextpnr"),
     flag("--device", "the ECP5 to route on (default: 85k)", ("25k", "45k", "85k")),
-    SEED,
 ]
 DRAWS = [
     *channels("los"),
@@ -157,6 +156,28 @@ DRAWS = [
     flag("--snr-db X", "the signal-to-noise ratio", SNR, defaults.NMSE_SNR_DB),
     WORKERS,
 ]
+
+
+def conditions(level_range_db: float) -> list[Flag]:
+    """A flag that lists several values gives a condition for each."""
+    coded = (
+        f"or the share of wrong blocks (default: {defaults.TARGET_BER}, or {defaults.TARGET_BLER})"
+    )
+    up_to, counts = real(0, defaults.MOST_DB), listed(whole(0, defaults.MOST_INTERFERERS))
+    return [
+        flag("--level-range-db X", "y's level is off by up to ±X dB", up_to, level_range_db),
+        flag("--qam LIST", "qpsk, 16, 64 or 256", qams, [defaults.QAM_ORDER]),
+        flag(
+            "--code-rate R", "measure a link with a code of this rate", real(*defaults.CODE_RATES)
+        ),
+        flag("--target RATE", f"{TARGET}, {coded}", real(*defaults.TARGETS)),
+        flag("--near-far-db LIST", "one user is so many dB stronger", listed(up_to), [0]),
+        flag("--interferers LIST", "so many interferers, which W rejects", counts, [0]),
+        flag("--interferer-db X", "their power over a user's", DECIBELS, defaults.INTERFERER_DB),
+        flag("--conditions FILE", "a TOML file that lists conditions by these names", Path),
+        *LINK,
+    ]
+
 
 # Each command as MODULE:NAME of its function in this package, with its summary and its flags.
 COMMANDS: dict[tuple[str, str], list[Flag]] = {
@@ -179,9 +200,8 @@ COMMANDS: dict[tuple[str, str], list[Flag]] = {
         flag("--axes AXES", "W's axes, such as MUB; with --inputs both, such as UB,NB"),
         flag(
             "--w-scaling",
-            "scale each row of W (default), all by one number, or not at all",
+            "scale each row of W, all by one number, or not at all (default: the design's, or row)",
             ("row", "global", "none"),
-            "row",
         ),
         flag(
             "--level X",
@@ -252,7 +272,7 @@ COMMANDS: dict[tuple[str, str], list[Flag]] = {
         *DRAWS,
         *output("nmse"),
     ],
-    ("link:ber", "bit error rates, and each design's loss against floating point"): [
+    ("ber:ber", "bit error rates, and each design's loss against floating point"): [
         designs("floating point alone"),
         *SIZE,
         *POWER_SAVING,
@@ -263,7 +283,8 @@ COMMANDS: dict[tuple[str, str], list[Flag]] = {
         ),
         flag("--rtl", "take the results from the compiled RTL"),
         *channels("los"),
-        *LINK,
+        *conditions(0.0),
+        flag("--max-loss-db X", "exit 1 if a design's worst loss is above this", real(1e-3, 100)),
         *output("ber"),
     ],
     ("link:thresholds", "sweep the thresholds of power saving: muted share against loss"): [
@@ -271,12 +292,14 @@ COMMANDS: dict[tuple[str, str], list[Flag]] = {
         flag("--y-thresholds LIST", "the thresholds to try for y", SIZES, [8, 12, 16, 24]),
         flag("--w-thresholds LIST", "the thresholds to try for W", SIZES, [1 / 64, 1 / 32, 1 / 16]),
         *channels("los"),
+        *ONE_CONDITION,
         *LINK,
         *output("thresholds"),
     ],
     ("link:floats", "the smallest float array that matches a design's loss"): [
         USUAL_DESIGN,
         *channels("los"),
+        *ONE_CONDITION,
         *LINK,
         *output("floats"),
     ],
@@ -286,6 +309,7 @@ COMMANDS: dict[tuple[str, str], list[Flag]] = {
         flag("--netlist DIR", "write each netlist and its constraints here", Path),
         FPGA,
         *ROUTING,
+        SEED,
         FORCE,
     ],
     ("silicon:power", "power from gate-level switching activity"): [
@@ -294,30 +318,39 @@ COMMANDS: dict[tuple[str, str], list[Flag]] = {
         *channels(),
         *SAMPLES,
         *POWER_SAVING,
+        flag("--level-db X", "y's level is off by so many dB", DECIBELS, 0.0),
         flag("--no-glitches", "simulate the gates without their delays"),
     ],
     ("silicon:pipeline", "place a core's registers for a clock"): [
         DESIGN,
         *LIBRARY,
+        MINIMIZE,
+        *channels(text=", for the power (default: los)"),
+        *SAMPLES,
         FPGA,
         *ROUTING,
         flag("-o --output FILE.toml", "the design file to write", Path, required=True),
         FORCE,
     ],
-    ("explore:search", "the smallest VP and fixed-point cores within an accuracy budget"): [
+    ("explore:search", "the smallest core of each number format within an accuracy budget"): [
         *channels(text="; may be repeated", action="append"),
         *SIZE,
         *SAMPLES,
         flag("--max-loss-db X", "the budget, with --channels", real(1e-3, 10)),
         flag("--max-nmse-db X", "the budget, with --samples", real(-120, 0)),
-        flag("--domain", "where the equalizer works", ("beamspace", "antenna", "any"), "beamspace"),
-        flag("--minimize", "what to make least", ("area", "power"), "area"),
+        flag(
+            "--domain",
+            "where the equalizer works (default: beamspace, or that of --design)",
+            ("beamspace", "antenna", "any"),
+        ),
+        MINIMIZE,
         flag(
             "--weight-rounding",
             "shaped rounds W as a whole (default: shaped for channels, plain for samples)",
             ("plain", "shaped"),
         ),
-        *LINK,
+        *conditions(defaults.LEVEL_RANGE_DB),
+        flag("--design DESIGN", "take the size, the domain and a receiver's keys from this design"),
         *LIBRARY,
         FPGA,
         flag("--max-dsps N", "with --fpga: at most so many DSP blocks", whole(0)),

@@ -3,12 +3,14 @@
 import math
 import shlex
 from argparse import Namespace
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal
 
 from varpoint.cli.answer import Answer, fixed, table
 from varpoint.cli.fpga import counts_note
-from varpoint.cli.inputs import channel_source, link_of, sample_source
+from varpoint.cli.inputs import channel_source, conditions_on, link_of, sample_source
+from varpoint.cli.progress_bar import one_bar
 from varpoint.generator.design_file import design_text
 from varpoint.models.designs.mvm import Mvm
 from varpoint.models.errors import InputError
@@ -20,7 +22,9 @@ from varpoint.studies.report.comparison import comparison
 from varpoint.studies.report.page import clock_plot, overview_plot, report_page
 from varpoint.studies.report.report import Report
 from varpoint.studies.search.fpga_search import FpgaSearch
-from varpoint.studies.search.problems import LinkProblem, Problem
+from varpoint.studies.search.given import Given
+from varpoint.studies.search.link_problem import LinkProblem
+from varpoint.studies.search.problems import Problem
 from varpoint.studies.search.records import FAMILIES, SearchResult, as_saved, describe
 from varpoint.studies.search.sample_problem import SampleProblem
 from varpoint.studies.search.search import Search, best_of
@@ -44,27 +48,29 @@ IN_LOGIC_NOTE = (
 
 
 def _problems(options: Namespace) -> list[Problem]:
+    given = Given.read(options.design)
+    antennas, users = (given.size(key, getattr(options, key)) for key in ("antennas", "users"))
     if source := sample_source(options):
         if options.max_nmse_db is None or options.max_loss_db is not None:
             raise InputError("--samples takes its budget as --max-nmse-db, such as -30")
-        samples, may_shape = source.open(options.users), options.weight_rounding == "shaped"
-        return [SampleProblem(samples, options.max_nmse_db, source.path, options.seed, may_shape)]
+        samples, may_shape = source.open(users), options.weight_rounding == "shaped"
+        keys = given.checked(samples.w.shape[2], samples.w.shape[1], samples.is_complex)
+        return [
+            SampleProblem(samples, options.max_nmse_db, source.path, options.seed, may_shape, keys)
+        ]
     if not options.channels or options.max_loss_db is None or options.max_nmse_db is not None:
         raise InputError("give --channels with --max-loss-db, or --samples with --max-nmse-db")
-    links = []
+    conditions = []
     for name in options.channels:
-        link = link_of(options, options.antennas, options.users, name)
+        link = link_of(options, antennas, users, name)
         drops = options.drops or link.channels.available or SEARCH_DROPS
-        links.append(
-            replace(
-                link,
-                drops=drops,
-                vectors=options.vectors or min(-(-2 * HELD_OUT_VECTORS // drops), 20_000),
-            )
-        )
-    domains = [d for d in SEARCHED_DOMAINS if options.domain in (d, "any")]
+        vectors = options.vectors or min(-(-2 * HELD_OUT_VECTORS // drops), 20_000)
+        conditions += conditions_on(options, replace(link, drops=drops, vectors=vectors))
+    keys = given.checked(link.channels.antennas, link.channels.users)
+    own = keys.pop("domain", "beamspace")
+    domains = [d for d in SEARCHED_DOMAINS if (options.domain or own) in (d, "any")]
     may_shape = options.weight_rounding != "plain"
-    return [LinkProblem(links, options.max_loss_db, options.target, d, may_shape) for d in domains]
+    return [LinkProblem(conditions, options.max_loss_db, d, may_shape, keys) for d in domains]
 
 
 def _searched(options: Namespace, problems: list[Problem]) -> tuple[SearchResult, dict[str, Mvm]]:
@@ -91,14 +97,19 @@ def _fpga_notes(options: Namespace, result: SearchResult) -> list[str]:
     return [counts_note(options.fpga), *[IN_LOGIC_NOTE] * in_logic]
 
 
+def _confirmation_lines(designs: Mapping[str, Mvm]) -> list[str]:
+    return [f"{d.name} on {line}." for d in designs.values() for line in d.confirmed_on or ()]
+
+
 def search(options: Namespace) -> Answer:
     names = {family: f"best_{family}.toml" for family in FAMILIES}
     check_folder(options.output, [*study_file_names("search"), *names.values()], options.force)
     problem, *_ = problems = _problems(options)
     # The narrowest core of this size must be within the limits.
-    narrowest = Mvm(name="the_core", y=FXP(2, 0), w=FXP(2, 0), **problem.design_keys)
-    check_buildable(narrowest)
-    result, designs = _searched(options, problems)
+    keys = {key: value for key, value in problem.design_keys.items() if key != "output"}
+    check_buildable(Mvm(name="the_core", y=FXP(2, 0), w=FXP(2, 0), **keys))
+    with one_bar():
+        result, designs = _searched(options, problems)
     rows = [
         (family, *point.values()) for family, points in result["fronts"].items() for point in points
     ]
@@ -111,7 +122,7 @@ def search(options: Namespace) -> Answer:
     files |= {names[family]: design_text(design) for family, design in designs.items()}
     write_folder(options.output, files, "search", options.force)
 
-    power_title = ["power (mW)"] if options.minimize == "power" else []
+    power_title = ["power (mW)"] if any(result["best_power_mw"].values()) else []
     summary = [
         (
             f"{f.design.domain}: " * bool(problems[1:]) + describe(f.design),
@@ -141,7 +152,9 @@ def search(options: Namespace) -> Answer:
     paths = {family: options.output / name if name else None for family, name in best.items()}
     lines = [
         *table(titles, summary),
+        *_confirmation_lines(designs),
         result["verdict"],
+        *result.get("notes", ()),
         *_fpga_notes(options, result),
         *([SHAPED_NOTE] if any(design.shapes_weights for design in designs.values()) else []),
         *(f"Wrote {path}" for path in [*paths.values(), options.output / "search.png"] if path),

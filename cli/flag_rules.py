@@ -4,6 +4,8 @@ from argparse import Namespace
 from collections.abc import Callable, Container, Iterator
 from typing import NamedTuple
 
+from varpoint.defaults import TARGET_BER
+
 
 class Rule(NamedTuple):
     """`flags` have no effect unless `act` holds. One that could mislead is refused. One that
@@ -25,19 +27,35 @@ def _runs(options: Namespace, *suites: str) -> bool:
     return not options.suite or not set(suites).isdisjoint(options.suite)
 
 
-LINK = "antennas domain target qam w_scaling estimated_channel power_control drops vectors"
+LINK = "antennas qam estimated_channel power_control drops vectors"
+CONDITIONS = "level_range_db code_rate near_far_db interferers interferer_db conditions"
 STUDIES = "channels densities nmse ber thresholds floats"
-STIMULI, NO_FILE = "sim power search", "needs a channel file"
+STIMULI, NO_FILE = "sim power pipeline search", "needs a channel file"
+FOR_CHANNELS = "is for --channels, not --samples"
 
 RULES = (
-    Rule("search", LINK, lambda o: not o.samples, "is for --channels, not --samples"),
+    Rule("search", LINK, lambda o: not o.samples, FOR_CHANNELS),
+    Rule("search", "domain", lambda o: not o.samples or o.domain == "beamspace", FOR_CHANNELS),
+    Rule("search", "target", lambda o: not o.samples or o.target == TARGET_BER, FOR_CHANNELS),
+    Rule("search", "w_scaling", lambda o: not o.samples or o.w_scaling == "row", FOR_CHANNELS),
+    Rule("search", CONDITIONS, lambda o: not o.samples, FOR_CHANNELS),
+    Rule("power", "level_db", lambda o: not o.samples, FOR_CHANNELS),
+    Rule(
+        "ber search",
+        "interferer_db",
+        lambda o: any(o.interferers) or o.conditions,
+        "needs --interferers",
+    ),
     Rule(STIMULI, "weights inputs", lambda o: o.samples, "needs --samples"),
     Rule(f"{STIMULI} {STUDIES}", "variable", lambda o: _has_file(o.channels), NO_FILE),
     Rule(STIMULI, "axes", lambda o: o.samples or _has_file(o.channels), f"{NO_FILE} or --samples"),
     Rule(STUDIES, "axes", lambda o: _has_file(o.channels), NO_FILE),
     Rule("report", "variable axes", lambda o: _has_file(o.los, o.nlos), NO_FILE),
     Rule("ber power", "y_threshold w_threshold", lambda o: o.power_saving, "needs --power-saving"),
-    Rule("ber", "rtl power_saving w_scaling", lambda o: o.designs, "needs a design"),
+    Rule(
+        "ber", "rtl power_saving level_range_db max_loss_db", lambda o: o.designs, "needs a design"
+    ),
+    Rule("ber", "w_scaling", lambda o: o.designs or o.w_scaling == "row", "needs a design"),
     Rule("weights", "noise_power", lambda o: o.channel, "needs --channel"),
     Rule("weights", "channel", lambda o: o.noise_power is not None, "needs --noise-power"),
     Rule("mutate", "axi", lambda o: o.designs, "needs the design whose wrapper is to get faults"),
@@ -50,7 +68,13 @@ RULES = (
     ),
     Rule("synth pipeline", "device", lambda o: o.route, "needs --route"),
     Rule("search", "max_dsps max_luts", lambda o: o.fpga, "needs --fpga"),
-    Rule("search", "minimize", lambda o: not o.fpga, "power needs a cell library, not --fpga"),
+    Rule("pipeline", "channels samples", lambda o: not o.fpga, "is for power, not for --fpga"),
+    Rule(
+        "pipeline search",
+        "minimize",
+        lambda o: not o.fpga,
+        "power needs a cell library, not --fpga",
+    ),
     Rule(
         "synth pipeline search",
         "liberty dont_use netlist",
@@ -58,7 +82,8 @@ RULES = (
         "does not go with --fpga",
     ),
     Rule("synth", "clock_ns", lambda o: o.route or not o.fpga, "needs --route on an FPGA", False),
-    Rule("synth pipeline", "seed", lambda o: o.route, "needs --route", False),
+    Rule("pipeline", "seed", lambda o: o.route or not o.fpga, "needs --route", False),
+    Rule("synth", "seed", lambda o: o.route, "needs --route", False),
     Rule("power", "seed", lambda o: not o.samples, "is for --channels", False),
     Rule("synth", "force", lambda o: o.netlist, "needs --netlist", False),
     Rule("channels", "force", lambda o: o.output, "needs -o", False),

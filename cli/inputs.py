@@ -1,7 +1,7 @@
 """From flags to the objects that several commands take, and the file that -o names."""
 
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from varpoint.datafiles.channel_files import ChannelSource
@@ -10,9 +10,12 @@ from varpoint.generator.design_file import design_text
 from varpoint.models.arith.entries import NO_MUTING, Thresholds
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.errors import InputError
-from varpoint.models.link.uplink import Qam
+from varpoint.models.link.qam import Qam
+from varpoint.models.link.uplink import Operands
 from varpoint.studies.link.ber import usual_size
 from varpoint.studies.link.blocks import Link
+from varpoint.studies.link.conditions import KEYS, Condition, conditions_of, read_conditions
+from varpoint.studies.link.traffic import POWER_SNR_DB, channel_traffic, sample_traffic
 from varpoint.toolchain.output import check_signed_file, write_signed_file
 from varpoint.toolchain.progress import logger
 
@@ -30,20 +33,47 @@ def sample_source(options: Namespace) -> SampleSource | None:
 
 
 def link_of(
-    options: Namespace, antennas: int | None, users: int | None, name: str | None = None
+    options: Namespace,
+    antennas: int | None,
+    users: int | None,
+    name: str | None = None,
+    designs: Collection[MatrixDesign] = (),
 ) -> Link:
+    """Without the flag, W is scaled as the `designs` were made for."""
     channels = channel_source(options, name).open(antennas, users, options.seed)
     drops, vectors = usual_size(channels, options.drops, options.vectors)
+    scalings = {options.w_scaling or design.w_scaling for design in designs}
+    if "global" in scalings and len(scalings) > 1:
+        raise InputError("the designs differ in w_scaling; give --w-scaling, or run each alone")
     return Link(
         channels,
         drops,
         vectors,
         options.seed,
-        Qam(options.qam),
+        Qam(options.qam[0] if isinstance(options.qam, list) else options.qam),
         options.power_control,
-        global_w_scale=options.w_scaling == "global",
+        global_w_scale="global" in (options.w_scaling, *scalings),
         estimated_channel=options.estimated_channel,
     )
+
+
+def conditions_on(options: Namespace, link: Link) -> list[Condition]:
+    flags = {key: getattr(options, key) for key in KEYS if hasattr(options, key)}
+    return conditions_of(
+        link, flags, read_conditions(options.conditions) if options.conditions else ()
+    )
+
+
+def power_traffic(options: Namespace, design: MatrixDesign, level_db: float = 0.0) -> Operands:
+    if samples := sample_source(options):
+        return sample_traffic(design, samples.open(design.users))
+    source = channel_source(options, options.channels or "los")
+    channels = source.open(design.antennas, design.users, options.seed)
+    return channel_traffic(design, channels, options.seed, level_db)
+
+
+def traffic_label(options: Namespace) -> str:
+    return str(options.samples or f"{options.channels or 'los'} at {POWER_SNR_DB:g} dB")
 
 
 def warn_of_idle(options: Namespace, flags: str, cause: str) -> None:

@@ -1,7 +1,7 @@
-"""channels, densities, nmse, ber, thresholds and floats."""
+"""channels, densities, nmse, thresholds and floats."""
 
 from argparse import Namespace
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,9 +10,7 @@ from varpoint import defaults
 from varpoint.cli.answer import Answer, fixed, table
 from varpoint.cli.inputs import (
     channel_source,
-    check_power_saving,
     link_of,
-    thresholds_of,
     warn_of_idle,
 )
 from varpoint.datafiles.channel_files import save_channels, written_here
@@ -20,13 +18,10 @@ from varpoint.generator.design_file import load_matrix_design
 from varpoint.models.errors import InputError
 from varpoint.studies.files import study_file_names, study_files
 from varpoint.studies.link import quantization
-from varpoint.studies.link.ber import BerResult, Contender
-from varpoint.studies.link.ber import ber as ber_study
 from varpoint.studies.link.blocks import Link
 from varpoint.studies.link.crossing import LossRecord
 from varpoint.studies.link.float_sweep import float_keys, float_sweep
 from varpoint.studies.link.link_plots import (
-    ber_plot,
     densities_plot,
     floats_plot,
     nmse_plot,
@@ -34,7 +29,6 @@ from varpoint.studies.link.link_plots import (
 )
 from varpoint.studies.link.thresholds import threshold_sweep
 from varpoint.studies.workers import Workers, workers_at
-from varpoint.tb.run.limits import check_buildable
 from varpoint.toolchain.output import check_folder, replacing, write_folder
 
 
@@ -75,11 +69,11 @@ def channels(options: Namespace) -> Answer:
     return Answer(data | {"condition_number": condition if np.isfinite(condition) else None}, lines)
 
 
-def _check_output(options: Namespace, name: str) -> None:
+def check_output(options: Namespace, name: str) -> None:
     check_folder(options.output, study_file_names(name), options.force)
 
 
-def _answer(
+def study_answer(
     options: Namespace,
     name: str,
     result: Mapping[str, object],
@@ -97,7 +91,7 @@ def _one_vector_each(options: Namespace) -> Link:
 
 
 def densities(options: Namespace) -> Answer:
-    _check_output(options, "densities")
+    check_output(options, "densities")
     result = quantization.densities(
         _one_vector_each(options), options.snr_db, Workers(options.workers)
     )
@@ -111,7 +105,7 @@ def densities(options: Namespace) -> Answer:
         *([f"{s['signal']} {s['domain']}", *s["density"]] for s in signals),
     ]
     lines = table(("signal", "domain", "peak / RMS (dB)", "kurtosis"), summary)
-    return _answer(
+    return study_answer(
         options,
         "densities",
         result,
@@ -122,7 +116,7 @@ def densities(options: Namespace) -> Answer:
 
 
 def nmse(options: Namespace) -> Answer:
-    _check_output(options, "nmse")
+    check_output(options, "nmse")
     result = quantization.nmse(
         _one_vector_each(options), options.bits, options.snr_db, Workers(options.workers)
     )
@@ -136,10 +130,10 @@ def nmse(options: Namespace) -> Answer:
         f"At {rows[-1][0]} bits, beamspace needs {result['gap_bits']:.2f} more bits for the same "
         "NMSE."
     )
-    return _answer(options, "nmse", result, [keys, *rows], nmse_plot(result), lines)
+    return study_answer(options, "nmse", result, [keys, *rows], nmse_plot(result), lines)
 
 
-def _loss_cells(point: LossRecord) -> tuple[str | None, str | None, str]:
+def loss_cells(point: LossRecord) -> tuple[str | None, str | None, str]:
     interval = point["loss_interval_db"]
     text = " to ".join(fixed(end, 3) or "?" for end in interval) if interval else None
     return fixed(point["loss_db"], 3), text, point["note"] or ""
@@ -158,91 +152,37 @@ def _loss_rows(
 LOSS_HEADER = ("loss (dB)", "95% interval", "note")
 
 
-def _output_lines(name: str, result: BerResult) -> Iterator[str]:
-    """At the point that is nearest to the target."""
-    curve, snrs = result["designs"][name], np.array(result["snr_db"])
-    point = int(np.abs(snrs - (result["float_snr_db"] or np.median(snrs))).argmin())
-    facts = []
-    if "level_by_snr" in curve:
-        facts.append(f"the row gains bring a symbol of 1 to {curve['level_by_snr'][point]:.4g}")
-    if "saturated_by_snr" in curve:
-        facts.append(f"{curve['saturated_by_snr'][point]:.2%} of the results saturate")
-    if facts:
-        yield f"{name} at {snrs[point]:g} dB: {', and '.join(facts)}."
-
-
-def ber(options: Namespace) -> Answer:
-    _check_output(options, "ber")
-    designs = {name: load_matrix_design(name) for name in options.designs}
-    check_power_saving(options, designs.values())
-    for design in designs.values() if options.rtl else ():
-        check_buildable(design)
-    first = next(iter(designs.values()), options)
-    link = link_of(options, options.antennas or first.antennas, options.users or first.users)
-    contenders = {
-        name: Contender(d, thresholds_of(options, d), options.rtl) for name, d in designs.items()
-    }
-    with workers_at(options.scheduler, options.workers) as workers:
-        result = ber_study(link, contenders, options.target, options.snr, workers)
-    saved = {**result, "power_saving": options.power_saving, "rtl": options.rtl}
-    curves = {"floating point": result["float_ber"]} | {
-        name: d["ber"] for name, d in result["designs"].items()
-    }
-    points = list(zip(result["snr_db"], *curves.values(), strict=True))
-    summary: list[Sequence[object]] = [
-        (
-            "floating point",
-            fixed(result["float_snr_db"]),
-            None,
-            None,
-            None,
-            result["float_note"] or "",
-        )
-    ]
-    summary += [
-        (name, fixed(d["snr_db"]), f"{d['muted']:.0%}", *_loss_cells(d))
-        for name, d in result["designs"].items()
-    ]
-    lines = [
-        *table(
-            ("SNR (dB)", *curves),
-            [(f"{snr:g}", *(f"{rate:.2e}" for rate in rates)) for snr, *rates in points],
-        ),
-        "",
-        *table((f"at BER {options.target:g}", "SNR (dB)", "muted", *LOSS_HEADER), summary),
-        *(line for name in designs for line in _output_lines(name, result)),
-    ]
-    return _answer(options, "ber", saved, [("snr_db", *curves), *points], ber_plot(result), lines)
-
-
 def thresholds(options: Namespace) -> Answer:
-    _check_output(options, "thresholds")
+    check_output(options, "thresholds")
     design = load_matrix_design(options.design)
-    link = link_of(options, design.antennas, design.users)
+    link = link_of(options, design.antennas, design.users, designs=[design])
     with workers_at(options.scheduler, options.workers) as workers:
         result = threshold_sweep(
             link, design, options.y_thresholds, options.w_thresholds, options.target, workers
         )
     points = result["points"]
     summary = [
-        (f"{p['y_threshold']:g}", f"{p['w_threshold']:g}", f"{p['muted']:.0%}", *_loss_cells(p))
+        (f"{p['y_threshold']:g}", f"{p['w_threshold']:g}", f"{p['muted']:.0%}", *loss_cells(p))
         for p in points
     ]
     settings = [(p["y_threshold"], p["w_threshold"], p["muted"]) for p in points]
     rows = _loss_rows(("y_threshold", "w_threshold", "muted"), settings, points)
     lines = table(("y threshold", "W threshold", "muted", *LOSS_HEADER), summary)
-    return _answer(options, "thresholds", result, rows, thresholds_plot(result), lines)
+    return study_answer(options, "thresholds", result, rows, thresholds_plot(result), lines)
 
 
 def floats(options: Namespace) -> Answer:
-    _check_output(options, "floats")
+    check_output(options, "floats")
     design = load_matrix_design(options.design)
     with workers_at(options.scheduler, options.workers) as workers:
         result = float_sweep(
-            link_of(options, design.antennas, design.users), design, options.target, workers
+            link_of(options, design.antennas, design.users, designs=[design]),
+            design,
+            options.target,
+            workers,
         )
     keys, best = ("exponent_bits", "mantissa_bits", "bias", "y_scale_log2"), result["smallest"]
-    summary = [(*float_keys(point), *_loss_cells(point)) for point in result["points"]]
+    summary = [(*float_keys(point), *loss_cells(point)) for point in result["points"]]
     verdict = (
         f"The smallest float that loses no more has {best['exponent_bits']} exponent and "
         f"{best['mantissa_bits']} mantissa bits; the paper's has 4 and 9."
@@ -255,7 +195,7 @@ def floats(options: Namespace) -> Answer:
         else f"{result['design_loss_db']:.3f} dB"
     )
     lines = [*table((*keys, *LOSS_HEADER), summary), f"Loss of {options.design}: {loss}. {verdict}"]
-    return _answer(
+    return study_answer(
         options,
         "floats",
         result,

@@ -1,24 +1,24 @@
-"""synth and power."""
+"""synth, pipeline and power."""
 
 import math
 from argparse import Namespace
 from collections.abc import Collection, Mapping
+from functools import partial
 from pathlib import Path
 
 from varpoint.cli.answer import Answer, table
 from varpoint.cli.inputs import (
-    channel_source,
     check_design_output,
     check_power_saving,
-    sample_source,
+    power_traffic,
     thresholds_of,
+    traffic_label,
     write_pipelined,
 )
 from varpoint.generator.design_file import load_design, load_matrix_design
 from varpoint.models.designs.design import Design
 from varpoint.models.errors import InputError
 from varpoint.studies.figures import amount
-from varpoint.studies.link.traffic import POWER_SNR_DB, channel_traffic, sample_traffic
 from varpoint.synth.analysis.area import Mapped, Synthesis, describe_recipes, synthesize, why_missed
 from varpoint.synth.analysis.handover import netlist_caveats, netlist_file_names, netlist_files
 from varpoint.synth.analysis.power import DROPS, Power, measure_power
@@ -26,6 +26,7 @@ from varpoint.synth.liberty.cells import Library
 from varpoint.synth.liberty.library_files import load_library
 from varpoint.synth.map.limits import check_mappable
 from varpoint.synth.map.netlist import GROUP_TITLES, GROUPS
+from varpoint.synth.timing_closure.least_power import saving_note, weighed, with_least_power
 from varpoint.synth.timing_closure.search import pipeline_for
 from varpoint.toolchain.output import (
     check_folder,
@@ -125,17 +126,35 @@ def pipeline(options: Namespace) -> Answer:
     check_design_output(path, options.force)
     check_mappable(design)
     library = load_library(options.liberty, options.dont_use)
+    traffic, note, power_mw = partial(power_traffic, options), None, None
+    if options.minimize == "power" or options.channels or options.samples:
+        # Bad data must be refused before the work, and not passed over after it.
+        library.check_for_power()
+        traffic(design)
     found = pipeline_for(design, library, clock_ns)
-    result, cuts = found.synthesis, found.design.pipeline.cuts
+    design, result = found.design, found.synthesis
+    if result["meets_clock"] and options.minimize == "power":
+        smallest = weighed(design, library, clock_ns, traffic)
+        design, area, power_mw = with_least_power(design, library, clock_ns, traffic)
+        result = synthesize(design, library, clock_ns)
+        note = (
+            f"It draws {amount(power_mw)} mW on {traffic_label(options)}: "
+            f"{power_mw / smallest.power_mw:.2f} of the power of the smallest core, with "
+            f"{area / smallest.area:.2f} of its area."
+        )
+    elif result["meets_clock"]:
+        note = saving_note(design, library, clock_ns, traffic)
+    cuts = design.pipeline.cuts
     # Rounded up, so that it can be asked for.
     reached = f"{math.ceil(1000 * result['fastest_clock_ns']) / 1000:g} ns"
     if result["meets_clock"]:
-        write_pipelined(options, found.design, library.name)
+        write_pipelined(options, design, library.name)
         lines = [
             f"{design.name} meets {clock_ns:g} ns on {library.name}, with a latency of "
             f"{result['latency']} clocks and an area of {result['area']:.6g} {library.area_unit}.",
             f"Registers follow: {', '.join(cuts)}",
             f"Its fastest clock is {reached}, set by the path {result['limiting_path']}.",
+            *filter(None, [note]),
             f"Wrote {path}; give generate, synth and power --clock-ns {clock_ns:g} with it.",
         ]
     else:
@@ -146,6 +165,7 @@ def pipeline(options: Namespace) -> Answer:
             else f"The cause: {why_missed(result, clock_ns)}.",
         ]
     data = {**result, "cuts": cuts, "written": path if result["meets_clock"] else None}
+    data |= {"minimize": options.minimize, "power_mw": power_mw, "note": note}
     return Answer(
         _settings(options, library) | data, lines + _caveats(options), result["meets_clock"]
     )
@@ -156,14 +176,7 @@ def power(options: Namespace) -> Answer:
     check_power_saving(options, designs.values())
     for design in designs.values():
         check_mappable(design)
-    samples = sample_source(options)
-    source = channel_source(options, options.channels or "los")
-    traffic = {
-        name: sample_traffic(d, samples.open(d.users))
-        if samples
-        else channel_traffic(d, source.open(d.antennas, d.users, options.seed), options.seed)
-        for name, d in designs.items()
-    }
+    traffic = {name: power_traffic(options, d, options.level_db) for name, d in designs.items()}
     library = load_library(options.liberty, options.dont_use)
 
     def measure(name: str) -> Power:
@@ -185,7 +198,7 @@ def power(options: Namespace) -> Answer:
         )
         for name, r in results.items()
     ]
-    label = samples.path if samples else f"{source.name} at {POWER_SNR_DB:g} dB"
+    label = traffic_label(options) + f", y at {options.level_db:+g} dB" * bool(options.level_db)
     saving = "on" if options.power_saving else "off"
     lines = [
         f"Power in mW on {library.name} at {options.clock_ns:g} ns; {label}, power saving {saving}"
@@ -206,5 +219,11 @@ def power(options: Namespace) -> Answer:
         f"Every gate is simulated, on {DROPS} drops. {left_out} and the clock tree are left out."
     )
     return _answer(
-        options, library, results, lines, traffic=label, power_saving=options.power_saving
+        options,
+        library,
+        results,
+        lines,
+        traffic=label,
+        power_saving=options.power_saving,
+        level_db=options.level_db,
     )

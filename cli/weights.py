@@ -59,7 +59,8 @@ def weights(options: Namespace) -> Answer:
     if options.level and not design.protocol.gain_format:
         raise InputError(f"--level: {design.name} has no row_gain")
     w, of_y = _read(options, design)
-    rounded = prepare_weights(design, w, scaling=options.w_scaling, **of_y)
+    scaling = options.w_scaling or design.w_scaling or "row"
+    rounded = prepare_weights(design, w, scaling=scaling, **of_y)
     level = options.level or 1.0
     try:
         words = weight_words(design, *rounded, level)
@@ -69,7 +70,7 @@ def weights(options: Namespace) -> Answer:
     write_folder(options.output, files, "weights", options.force)
     how = "as a whole" if design.shapes_weights else "entry by entry"
     lines = [f"Rounded {len(w)} x {design.users} rows {how}, for {design.name}."]
-    past = saturated_weights(design, w) if options.w_scaling == "none" else 0
+    past = saturated_weights(design, w) if scaling == "none" else 0
     if past:
         lines.append(f"{past} values lie outside the range of {design.w_format}, and saturate.")
     if words.row_gains is not None:
@@ -77,7 +78,7 @@ def weights(options: Namespace) -> Answer:
             f"With the row gains, the results are {level:g} times W y; no gain is off by more "
             f"than {words.gain_error:.2%}."
         )
-    elif options.w_scaling != "none":
+    elif scaling != "none":
         lines.append("Each row is scaled: divide its results by its entry of gains.")
     paths = [options.output / name for name in files]
     lines.append(f"Wrote {', '.join(map(str, paths))}")

@@ -17,7 +17,8 @@ from varpoint.datafiles.sample_axes import (
 )
 from varpoint.datafiles.scales import is_scale, with_its_scale
 from varpoint.datafiles.variable import Variable, listing, pick_variable, readings_log
-from varpoint.models.designs.matrix import MAX_ANTENNAS, MAX_USERS
+from varpoint.models.arith.entries import MAX_ANTENNAS
+from varpoint.models.designs.matrix import MAX_USERS
 from varpoint.models.errors import InputError
 from varpoint.models.formats.integers import Array
 from varpoint.models.link.samples import Samples, peak_of

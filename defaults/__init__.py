@@ -8,7 +8,12 @@ IO_DELAY_SHARE = 0.2
 SEED = 1
 
 ANTENNAS, USERS = 64, 8
-TARGET_BER = 1e-3
+TARGET_BER, TARGET_BLER = 1e-3, 0.1
+INTERFERER_DB = 10.0
+# How far y's level may be off, in dB, in a search on channels.
+LEVEL_RANGE_DB = 6.0
+# What a flag or a file of conditions may ask for.
+TARGETS, CODE_RATES, MOST_DB, MOST_INTERFERERS = (1e-9, 0.3), (0.05, 0.93), 60.0, 64
 QAM_ORDER = 16
 Y_THRESHOLD, W_THRESHOLD = 16.0, 1 / 32
 SAVED_DROPS = 640

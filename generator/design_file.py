@@ -29,17 +29,22 @@ def preset_names() -> list[str]:
     return sorted(path.stem for path in PRESET_FOLDER.glob("*.toml"))
 
 
-def load_design(design: str | os.PathLike[str]) -> Design:
-    """The design that a preset's name or a TOML file stands for."""
+def design_keys(design: str | os.PathLike[str]) -> dict[str, Any]:
+    """What the file of a preset or a user says, before any check."""
     path = Path(design)
     preset = plain_text(str(design)).lower().replace("_", "-")
     if isinstance(design, str) and preset in preset_names():
         path = PRESET_FOLDER / f"{preset}.toml"
     elif not path.exists():
         hint = "" if path.suffix else f", and no such preset; {suggest(preset, preset_names())}"
-        raise InputError(f"{design}: no such design file{hint}")
+        raise InputError(f"no such design file{hint}")
+    return read_toml(path)
+
+
+def load_design(design: str | os.PathLike[str]) -> Design:
+    """The design that a preset's name or a TOML file stands for."""
     try:
-        return parse_design(_read_text(path))
+        return design_of(design_keys(design))
     except InputError as error:
         raise InputError(f"{design}: {error}") from None
 
@@ -58,7 +63,7 @@ def _read_text(path: Path) -> str:
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"is no design file: it is larger than {MAX_FILE_BYTES} bytes")
+        raise InputError(f"is no file of keys: it is larger than {MAX_FILE_BYTES} bytes")
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
     elif b"\0" in data[:2]:
@@ -69,12 +74,25 @@ def _read_text(path: Path) -> str:
     return re.sub("\r\n?", "\n", data.decode(encoding, errors="replace"))
 
 
-def parse_design(text: str) -> Design:
+def _keys_in(text: str) -> dict[str, Any]:
     typed = plain_text(text).translate(str.maketrans("\u201c\u201d\u2018\u2019", "\"\"''"))
     try:
-        keys = tomllib.loads(typed)
+        return tomllib.loads(typed)
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         raise InputError(f"is not valid TOML: {error}") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """As editors save it, and as it is pasted from a document."""
+    return _keys_in(_read_text(path))
+
+
+def parse_design(text: str) -> Design:
+    return design_of(_keys_in(text))
+
+
+def design_of(keys: dict[str, Any]) -> Design:
+    keys = dict(keys)
     if "kind" not in keys:
         typo = next((key for key in keys if "did you" in suggest(key, ["kind"])), None)
         raise InputError(
@@ -117,7 +135,9 @@ def _value(field: dataclasses.Field[Any], value: object, annotation: Any) -> Any
     if typing.get_origin(wanted) is tuple:
         if not isinstance(value, list) or not all(isinstance(item, str) for item in value):
             raise InputError(f'{key} = {_toml(value)}: must be a list of names, as ["a", "b"]')
-        return tuple(item.strip().lower() for item in value)
+        return tuple(
+            item if "is_text" in field.metadata else item.strip().lower() for item in value
+        )
     if issubclass(wanted, NumberFormat):
         try:
             number_format = parse_format(value if isinstance(value, str) else "")
@@ -153,5 +173,9 @@ def design_text(design: Design) -> str:
     cuts = list(_cut_lines(design.pipeline)) if values.pop("cuts", None) else []
     if cuts:
         values.pop("adder_levels", None)
-    lines = [f"{key} = {_toml(value)}" for key, value in values.items() if value is not None]
+    # They go last, after the keys that they speak of.
+    notes = {key: values.pop(key, None) for key in ("confirmed_keys", "confirmed_on")}
+    lines = [
+        f"{key} = {_toml(value)}" for key, value in (values | notes).items() if value is not None
+    ]
     return "\n".join([f'kind = "{kind_of(design)}"', *lines, *cuts]) + "\n"

@@ -9,8 +9,9 @@ from varpoint.models.errors import InputError
 MAX_NAME_LENGTH = 64
 # Every module but the top is called NAME_ROLE.
 _ROLES = """
-adder_tree axis axis_top bank cm cm_stage cmac dotp flp_add flp_mul flp_round fxp2vp_w fxp2vp_y
-gain_rm pkg rm rm_y_sum rms scaler small sp_cm tb vp2fxp vp_mul w_prepare y_prepare
+adder_tree axis axis_top bank cm cm_stage cmac dotp flp_add flp_mul flp_round fits fxp2vp_w
+fxp2vp_w_fits fxp2vp_w_range fxp2vp_y fxp2vp_y_fits fxp2vp_y_range gain_rm pkg range rm rm_y_sum rms
+scaler small sp_cm span_tree tb vp2fxp vp2fxp_y vp_mul w_prepare y_prepare
 """
 MODULE_ROLES = _ROLES.split()
 

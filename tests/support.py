@@ -29,6 +29,15 @@ SMALL_LEAN = replace(
     clamp_weights=True,
     muting="zero",
 )
+SMALL_SPANS = replace(
+    SMALL_LEAN,
+    name="spans",
+    antennas=8,
+    block=4,
+    cm_block=2,
+    y_vp=VP(6, [1, 0, -2]),
+    product_fraction=None,
+)
 SMALL_CMAC = load_design("cmac-vp").resized(3, 2)
 SMALL_CUT = replace(SMALL_VP, carry_save="products").with_cuts(
     [

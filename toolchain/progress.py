@@ -20,3 +20,8 @@ def tracked(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
         if time.monotonic() - said > INTERVAL_S:
             say(f"{label}: {min(100 * done // max(total, 1), 100)}%")
             said = time.monotonic()
+
+
+def reached(done: float, message: str) -> None:
+    """As `say`, once that share of a long command's work is done."""
+    say(message, extra={"done": done})

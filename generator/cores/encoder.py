@@ -58,6 +58,7 @@ def encodings(plan: FixedPlan, r: Registers) -> Iterator[Encoding]:
     inside = converter_cuts(plan.pipeline)
     for key, word in zip("yw", operand_words(plan), strict=True):
         plain = f"{key}_plain" if word.is_prepared else f"{key}_word"
-        cuts = (*(() if word.operand.vp else inside), *plan.pipeline.at("convert.round"))
+        is_converted = plan.encoder.operands["yw".index(key)].vp
+        cuts = (*(() if is_converted else inside), *plan.pipeline.at("convert.round"))
         held = r.cross(cuts, {plain: word.plain.width})
         yield Encoding(key, word, [key + s for s in word.suffixes], plain, r.pins(inside), held)

@@ -7,7 +7,13 @@ from varpoint.generator.cores.intake import IntakeLayout
 from varpoint.generator.cores.multiplier import fixed_lane_modules, lane_clocking, lane_name
 from varpoint.generator.cores.nets import LANE, mvm_nets
 from varpoint.generator.cores.outputs import output_modules
-from varpoint.generator.cores.sums import SUM_TEMPLATES, compressor_cuts, last_adder, tree_modules
+from varpoint.generator.cores.sums import (
+    SUM_TEMPLATES,
+    last_adder,
+    span_layout,
+    tree_cuts,
+    tree_modules,
+)
 from varpoint.generator.module import Module, core_module, module
 from varpoint.generator.plan.operand_word import operand_words, word_widths
 from varpoint.generator.plan.registers import Clocking, Registers
@@ -35,11 +41,12 @@ def _dotp_module(plan: FixedPlan) -> Module:
     flags = plan.protocol.antennas * plan.mutes
     controls = {"load_i": 1, "y_i": plan.blocks * y_width, "vector_i": int(feed.holds)}
     controls |= {"small_i": flags, "y_small_i": flags * feed.zeroes} | _addresses(plan, "_i")
+    controls |= {"y_idx_i": nets.y_indices.width * plan.spans}
     row = _present({"w_i": plan.blocks * w_width, "gain_i": gain_width})
     own = r.cross(p.at("broadcast"), _present(controls)).also(p.at("broadcast"), row, "load_i")
     stored = {nets.w_words.name: "w_i"} | ({"w_small_q": "small_i"} if plan.mutes else {})
     stored |= {"gain_q": "gain_i"} if gain_width else {}
-    terms = plan.multipliers.terms
+    terms, count = plan.multipliers.terms, plan.sum.unshifted.terms
     return core_module(
         plan,
         "dotp",
@@ -57,9 +64,10 @@ def _dotp_module(plan: FixedPlan) -> Module:
         stored={name: own[source] for name, source in stored.items()},
         gain=r.cross(p.cuts[p.due("operands") : plan.summed], _present({"gain_q": gain_width})),
         sum_template=SUM_TEMPLATES.of(plan.sum),
-        tree_clocking=r.pins(compressor_cuts(plan)),
+        tree_clocking=r.pins(tree_cuts(plan)),
+        spans=span_layout(plan, own),
         last_adders=[
-            last_adder(plan, (f"sum{s}", f"first{s}", f"second{s}"), -plan.blocks * terms.excess(n))
+            last_adder(plan, (f"sum{s}", f"first{s}", f"second{s}"), -count * terms.excess(n))
             for n, s in enumerate(plan.suffixes)
         ],
     )
@@ -84,6 +92,9 @@ def _top_module(plan: FixedPlan) -> Module:
         {nets.y_words.name: plan.blocks * y.width},
         {"w_operands": plan.blocks * w.width},
     )
+    indices = _present({"y_idx": nets.y_indices.width * plan.spans})
+    found = r.cross(p.at("convert.round"), indices)
+    y_words |= _present({nets.y_indices.name: nets.y_indices.width * plan.spans})
     words = r.cross(p.at("convert"), y_words, intake.vector_in(p.end("convert")))
     small = [held[name] for name, held in flags.items()] or [""]
     return module(
@@ -99,6 +110,7 @@ def _top_module(plan: FixedPlan) -> Module:
         waits=bool(converting),
         beside=beside,
         flags=flags,
+        found=found,
         words=words.also(p.at("convert"), w_words, beside["load_q"]),
         y_small=small[0],
         w_small=small[-1],

@@ -32,7 +32,7 @@ class Scope(NamedTuple):
         return f"{self.loop}[{index}].{self.instance}"
 
 
-LANE, CM = Scope("g_lane", "u_lane"), "u_cm"
+LANE, CM, NO_NET = Scope("g_lane", "u_lane"), "u_cm", Net("", 0, 0)
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,8 @@ class CoreNets:
     live: Net
     products: list[list[Net]]
     sums: Sequence[Net] = ()
+    # Beside `y_words`, where the exponents of y go round the CMs.
+    y_indices: Net = NO_NET
     # One CM serves all of a user's antennas in turn, unless each block has a lane of its own.
     has_lanes: bool = False
 
@@ -64,6 +66,7 @@ def mvm_nets(plan: AnyPlan) -> CoreNets:
         [Net(f"{name}{part}_q", pipeline.due("input"), width) for part in plan.suffixes]
         for name, width in inputs
     )
+    y, _ = plan.encoder.operands
     buses = dict(zip(("terms", "q_terms"), plan.multipliers.terms.words, strict=False))
     return CoreNets(
         y_inputs,
@@ -77,6 +80,9 @@ def mvm_nets(plan: AnyPlan) -> CoreNets:
             for part in plan.suffixes
         ],
         [Net(f"s{part}_o", plan.summed, plan.sum.result.width) for part in plan.suffixes],
+        Net("y_indices", pipeline.end("convert"), y.at_multiplier.index_bits)
+        if plan.spans
+        else NO_NET,
         has_lanes=True,
     )
 

@@ -1,6 +1,7 @@
 """The modules of the combinational designs. Inside a core, a converter may hold registers."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from varpoint.generator.module import Module, module
@@ -21,31 +22,36 @@ def fxp2vp_modules(design: Fxp2Vp, registers: Registers | None = None) -> list[M
     lowest_used = min(entry.lsb - entry.rounds for entry in entries)
     checked = [entry for entry in entries if not entry.always_fits]
     saturates, rounds = not entries[-1].always_fits, any(entry.rounds for entry in entries)
-    r, parts = registers or Registers(), [f"x{part}" for entry in design.entries for part in entry]
+    # A block's parts are laid out by a loop, in which each has modules and registers of its own.
+    r, is_block = registers or Registers(), len(design.entries) > 1
+    parts = ["x"] if is_block else [f"x{part}" for part in design.entries[0]]
     indices = {"idx": bits} if (bits := design.output.index_bits) else {}
     crossing = dict.fromkeys(parts, design.input.width)
-    crossing |= {f"{x}_fits": len(checked) for x in parts if saturates}
-    fitted, selected = (
-        r.cross(r.pipeline.at("convert.fit"), crossing | indices),
-        r.pipeline.at("convert.select"),
-    )
-    converter = module(
-        "converters/fxp2vp",
-        design.name,
-        "converters",
+    crossing |= {f"{x}_fits": 1 if is_block else len(checked) for x in parts if saturates}
+    found, selected = r.pipeline.at("convert.fit"), r.pipeline.at("convert.select")
+    fitted = r.cross(found, indices if is_block else crossing | indices)
+    render = partial(
+        module,
+        group="converters",
         d=design,
         r=r,
         entries=entries,
         checked=checked,
         saturates=saturates,
         rounds=rounds,
+        fit_flags=[f"{x}_fits" for x in parts],
         fitted=fitted,
+        own=r.cross(found, crossing),
         ranges={x: r.cross(selected, {f"{x}_range": design.output.width + rounds}) for x in parts},
         last_index=fitted.cross(selected, indices),
         unused_bits=min(max(lowest_used, 0), design.input.width - 1),
         example={"raw": raw, "m": m, "index": index},
     )
-    return [converter]
+    if not is_block:
+        return [render("converters/fxp2vp", design.name)]
+    roles = ["fits"] * bool(checked) + ["range"]
+    pieces = (render(f"converters/fxp2vp_{role}", f"{design.name}_{role}") for role in roles)
+    return [*pieces, render("converters/fxp2vp_block", design.name)]
 
 
 class ShiftLevel(NamedTuple):
@@ -65,7 +71,8 @@ def _shift_levels(shifter: Shifter, source: VP, r: Registers) -> Iterator[ShiftL
     signal, earlier = "m_i", source.width
     for n, (stage, width) in enumerate(shifter.widened(source.width)):
         choices, (selector,) = [f"extended{n} <<< {by}" for by in stage.shifts], r.latest(select)
-        r = r.cross(r.pipeline.at(f"shift.level{n + 1}"), select | {f"shifted{n}": width})
+        cuts = tuple(cut for cut in r.cuts if cut.endswith(f".level{n + 1}"))
+        r = r.cross(cuts, select | {f"shifted{n}": width})
         yield ShiftLevel(signal, earlier, selector, stage.lsb + stage.bits - 1, choices, width, r)
         signal, earlier = r[f"shifted{n}"], width
 

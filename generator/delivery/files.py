@@ -10,6 +10,7 @@ from varpoint import defaults
 from varpoint.generator.delivery.axi import AxiLayout, wrapped_modules, wrapper_name
 from varpoint.generator.delivery.companions import companion_files
 from varpoint.generator.delivery.constraints import constraints, vivado_constraints
+from varpoint.generator.delivery.operation import operation_of
 from varpoint.generator.delivery.timing_diagram import timing_diagram
 from varpoint.generator.delivery.worked_example import worked_example
 from varpoint.generator.design_file import design_text
@@ -17,6 +18,7 @@ from varpoint.generator.kinds import kind_of, modules_of
 from varpoint.generator.module import files_of
 from varpoint.generator.plan.syntax import verilog_templates
 from varpoint.models.designs.design import Design
+from varpoint.models.designs.matrix import MatrixDesign
 
 MANIFEST = "manifest.json"
 MANIFEST_VERSION = 1
@@ -87,6 +89,7 @@ def delivery_files(
         "clock_ns": clock_ns,
         "io_share": defaults.IO_DELAY_SHARE,
         "diagram": timing_diagram(design),
+        "operation": operation_of(design) if isinstance(design, MatrixDesign) else None,
         "example": worked_example(design),
     }
     files: dict[str, str | Path] = {

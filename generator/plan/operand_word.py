@@ -208,8 +208,9 @@ class OperandWord:
 
 
 def operand_words(plan: FixedPlan) -> tuple[OperandWord, OperandWord]:
-    """The words of y and of W."""
+    """The words of y and of W, as a CM takes them."""
     (y, w), cm = plan.encoder.operands, plan.multipliers.cm
+    y = y.in_blocks_of(w.block)
     products = cm.dsp.form.products if cm.dsp else ()
     y_operands, w_operands = tuple(p.y for p in products), tuple(p.w for p in products)
     return OperandWord(y, cm.suffixes, dsp_operands=y_operands), OperandWord(

@@ -19,7 +19,8 @@ class Thresholds(NamedTuple):
 
 
 NO_MUTING = Thresholds()
-MAX_BLOCK = 16
+# The most antennas in a core, and in one of its CMs.
+MAX_ANTENNAS, MAX_CM_BLOCK = 4096, 16
 
 
 def raw_threshold(number_format: WordFormat, threshold: float) -> int:

@@ -11,6 +11,8 @@ from varpoint.models.formats.convert import fxp2vp
 from varpoint.models.formats.integers import Array, Floats, Ints
 
 MAX_TABLE_ENTRIES = 1 << 18
+# NumPy is slow along a last axis that is shorter than this.
+SHORTEST_QUICK_AXIS = 16
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,12 @@ class Operand:
     def bound(self) -> int:
         """The largest magnitude of `values`."""
         return -self.at_multiplier.exact_fxp().raw_range[0]
+
+    @property
+    def reach(self) -> float:
+        """The magnitude from which it saturates."""
+        vp = self.at_multiplier
+        return min(-self.port.range[0], 2.0 ** (vp.width - 1 - vp.exponents[-1]))
 
     @property
     def is_unchanged(self) -> bool:
@@ -117,6 +125,22 @@ class Operand:
         (significand, index), exponents = self.convert(raw), self.at_multiplier.exponents
         return significand, np.array([exponents[0] - f for f in exponents], np.int64)[index]
 
+    def in_blocks_of(self, block: int) -> "Operand":
+        """As CMs of that many entries take it. Those that share its exponent with other CMs get
+        only its significands, which are fixed point to them."""
+        if self.block == block:
+            return self
+        vp = self.at_multiplier
+        return replace(self, port=FXP(vp.width, vp.exponents[0]), vp=None, block=block)
+
+    def split(self, raw: Ints) -> tuple[Ints, Ints]:
+        """`with_shifts` of checked inputs, with one shift for each block: ... x blocks."""
+        if not self.has_tables:
+            significands, shifts = self.with_shifts(raw)
+            return significands, shifts[..., :: self.block, 0]
+        (significands, shifts), places = self.table, self.places(raw)
+        return significands.take(places), shifts.take(places[..., :: self.block, 0])
+
     def values(self, raw: Ints) -> Ints:
         """What the multipliers see, in units of the finest step."""
         return raw if self.is_unchanged else np.left_shift(*self.with_shifts(raw))
@@ -139,6 +163,8 @@ class Operand:
         starts = _table(replace(self, block=1))[2].take(place)
         if not self.shared:
             return place + starts
+        if place.shape[-1] >= SHORTEST_QUICK_AXIS:
+            return np.asarray(place + starts.max(axis=-1, keepdims=True)).reshape(raw.shape)
         start = reduce(np.maximum, np.moveaxis(starts, -1, 0))
         for part in range(place.shape[-1]):
             place[..., part] += start

@@ -1,7 +1,7 @@
 """What a core's CMs give, and the sum of that, on raw operands."""
 
-from dataclasses import dataclass
-from functools import lru_cache, reduce
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +38,8 @@ class Products:
     """Each CM's result has `exact_width` bits, of which it rounds the `dropped` lowest away.
 
     Operands enter as terms, along a new first axis: a product is the sum of the terms' products.
-    Only a truncated multiplier has more than one.
+    Only a truncated multiplier has more than one. Where a span of several CMs shares y's exponent,
+    terms and CMs know nothing of it: the span's sum is shifted after they have rounded.
     """
 
     w: Operand
@@ -47,6 +48,15 @@ class Products:
     dropped: int
     exact_width: int
     sum_width: int
+
+    @cached_property
+    def of_cms(self) -> "Products":
+        """For y as `at_cms` gives it."""
+        return replace(self, y=self.y.in_blocks_of(self.w.block))
+
+    def at_cms(self, y: Ints) -> tuple[Ints, Ints | None]:
+        """Raw y as the CMs take it, and the shift of each span if there are spans."""
+        return (y, None) if self.y.block == self.w.block else self.y.split(y)
 
     def _terms(self, operand: Operand, raw: Ints, dtype: type, of_y: bool) -> Array:
         if not self.truncated:
@@ -60,15 +70,16 @@ class Products:
         return self._terms(self.w, raw, dtype, of_y=False)
 
     def y_terms(self, raw: Ints, dtype: type = np.int64) -> Array:
-        return self._terms(self.y, raw, dtype, of_y=True)
+        """For y as `at_cms` gives it."""
+        return self._terms(self.of_cms.y, raw, dtype, of_y=True)
 
     def _exact_part(self, products: list[Array], muted: Bools | None) -> Array:
         total = sum(products[1:], products[0])
         if muted is not None:
             total = total * ~muted
-        if self.y.block == 1:
+        if self.w.block == 1:
             return total
-        return reduce(np.add, (total[..., n :: self.y.block] for n in range(self.y.block)))
+        return reduce(np.add, (total[..., n :: self.w.block] for n in range(self.w.block)))
 
     def exact(self, w: Array, y: Array, muted: Bools | None = None) -> list[Array]:
         """Each part of each CM's result before it rounds, for terms that broadcast."""
@@ -81,9 +92,18 @@ class Products:
     def rounded(self, w: Array, y: Array, muted: Bools | None = None) -> list[Array]:
         return [drop_bits(part, self.dropped, "odd") for part in self.exact(w, y, muted)]
 
+    def total(self, products: Array, shifts: Ints | None) -> Ints:
+        """The sum of ... x blocks, under the shifts from `at_cms`."""
+        if shifts is None:
+            return np.asarray(products.sum(axis=-1, dtype=np.int64))
+        by_span = products.reshape(*products.shape[:-1], shifts.shape[-1], -1)
+        return np.asarray((by_span.sum(axis=-1, dtype=np.int64) << shifts).sum(axis=-1))
+
     def of_entries(self, w: Ints, y: Ints, muted: Bools | None = None) -> Ints:
-        """... x blocks x parts, for raw entries that broadcast."""
-        return np.stack(self.rounded(self.w_terms(w), self.y_terms(y), muted), axis=-1)
+        """What some raw entries, which broadcast, add to a sum: ... x parts."""
+        y, shifts = self.at_cms(y)
+        parts = self.rounded(self.w_terms(w), self.y_terms(y), muted)
+        return np.stack([self.total(part, shifts) for part in parts], axis=-1)
 
     def _checked(self, w: Array, y: Array, limits: Thresholds) -> tuple[Ints, Ints, Bools, Bools]:
         w, y = self.w.port.check(w), self.y.port.check(y)
@@ -92,6 +112,7 @@ class Products:
     def plain_sums(self, w: Array, y: Array, thresholds: Thresholds) -> Ints:
         w, y, w_small, y_small = self._checked(w, y, thresholds)
         word = np.int32 if self.exact_width <= 31 else np.int64
+        y, shifts = self.at_cms(y)
         w_terms, y_terms = self.w_terms(w, word), self.y_terms(y, word)
         sums = np.empty((*y.shape[:2], w.shape[1], y.shape[-1]), dtype=np.int64)
         for drops, pieces in pieces_of(w, y, PRODUCTS_AT_ONCE):
@@ -101,25 +122,25 @@ class Products:
                 parts = self.rounded(
                     w_terms[:, drops, None], y_terms[:, drops, vectors, None], muted
                 )
+                own_shifts = None if shifts is None else shifts[drops, vectors, None]
                 for part, products in enumerate(parts):
-                    sums[drops, vectors, :, part] = products.sum(axis=-1, dtype=np.int64)
+                    sums[drops, vectors, :, part] = self.total(products, own_shifts)
         return sums
 
     def _block_sums(self, w: Array, y: Array, thresholds: Thresholds) -> Ints:
         w, y, w_small, y_small = self._checked(w, y, thresholds)
-        block = self.y.block if self.dropped else y.shape[2]
+        has_spans = self.y.block > self.w.block
+        block = self.w.block if self.dropped else self.y.block if has_spans else y.shape[2]
         dtype = exact_type(self.exact_width if self.dropped else self.sum_width)
         sums = np.empty((*y.shape[:2], w.shape[1], y.shape[-1]), dtype=np.int64)
         for drops, pieces in pieces_of(w, y, 2 * PRODUCTS_AT_ONCE):
             w_terms = self.w_terms(w[drops], dtype)
             for vectors in pieces:
-                terms, small = (
-                    (w_terms, self.y_terms(y[drops, vectors], dtype)),
-                    y_small[drops, vectors],
-                )
+                at_cms, shifts = self.at_cms(y[drops, vectors])
+                terms, small = (w_terms, self.y_terms(at_cms, dtype)), y_small[drops, vectors]
                 if small.any():
                     terms = with_muting(*terms, w_small[drops], small)
-                sums[drops, vectors] = block_sums(*terms, block, self.dropped)
+                sums[drops, vectors] = block_sums(*terms, block, self.dropped, shifts)
         return sums
 
     def sums(self, w: Array, y: Array, thresholds: Thresholds) -> Ints:

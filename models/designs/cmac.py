@@ -9,7 +9,8 @@ from varpoint.models.designs.column_protocol import ColumnProtocol
 from varpoint.models.designs.datapath import (
     DatapathKeys,
     fixed_stages,
-    sum_fraction_at,
+    rounded_sum,
+    sum_fraction_within,
 )
 from varpoint.models.designs.matrix import Y_RMS, MatrixDesign
 from varpoint.models.designs.operators import FloatFields
@@ -18,7 +19,12 @@ from varpoint.models.designs.stages.encoder import Encoder
 from varpoint.models.designs.stages.feed import ColumnFeed
 from varpoint.models.designs.stages.intake import Columns
 from varpoint.models.designs.stages.multiplier import FloatMultipliers
-from varpoint.models.designs.stages.sums import Accumulator, CarrySaveAccumulator, FloatAccumulator
+from varpoint.models.designs.stages.sums import (
+    Accumulator,
+    CarrySaveAccumulator,
+    FloatAccumulator,
+    exact_sum,
+)
 from varpoint.models.errors import InputError
 
 FloatPlan: TypeAlias = CorePlan[Encoder, FloatMultipliers, FloatAccumulator]
@@ -32,14 +38,15 @@ class Cmac(DatapathKeys, MatrixDesign):
         rules.check_open_products(self, can_leave_open=False)
         protocol = ColumnProtocol(self.antennas, self.users, self.suffixes, self.y, self.w)
         feed = ColumnFeed("hold" if self.cspade else None)
-        encoder, multipliers, terms, kept = fixed_stages(self, protocol, feed)
+        encoder, multipliers, terms = fixed_stages(self, protocol, feed)
         form = CarrySaveAccumulator if self.carry_save else Accumulator
         summary = f"{self.users} CMACs over {self.antennas} clocks, {encoder.summary}"
-        stages = (encoder, feed, multipliers, form(encoder, multipliers, terms, kept))
+        stages = (encoder, feed, multipliers, rounded_sum(form(encoder, multipliers, terms), self))
         return CorePlan(self.name, summary, Columns(protocol), *stages).cut(self.cuts)
 
     def resized(self, antennas: int, users: int) -> Self:
-        fraction = sum_fraction_at(antennas, self.plan.sum, self.sum_fraction)
+        exact = exact_sum(self.plan.multipliers.product, antennas)
+        fraction = sum_fraction_within(exact, self.sum_fraction)
         return self.changed(antennas=antennas, users=users, sum_fraction=fraction)
 
 

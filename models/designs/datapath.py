@@ -1,7 +1,7 @@
 """The keys of the designs whose sums are fixed-point, and the stages that they stand for."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple, TypeVar
 
 from varpoint.models.arith.cm_plan import cm_plan
 from varpoint.models.arith.dsp_plan import Family
@@ -15,6 +15,18 @@ from varpoint.models.designs.stages.multiplier import FixedMultipliers
 from varpoint.models.designs.stages.sums import FixedSum, exact_sum
 from varpoint.models.formats import FXP, VP
 from varpoint.models.formats.integers import index_width, whole_number
+
+Sum = TypeVar("Sum", bound=FixedSum)
+
+
+class Blocks(NamedTuple):
+    """The antennas that share y's exponent, and those that share a CM."""
+
+    shared: int
+    of_cm: int
+
+
+NO_BLOCKS = Blocks(1, 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +53,10 @@ class DatapathKeys:
     def uses_vp(self) -> bool:
         return bool(self.y_vp or self.w_vp)
 
+    def span(self, blocks: Blocks) -> int:
+        """A y with only one exponent has none to share between CMs."""
+        return blocks.shared if self.y_vp and self.y_vp.index_bits else blocks.of_cm
+
 
 def least_fraction(exact: FXP) -> int:
     """A cut keeps the sign and one more bit."""
@@ -55,9 +71,8 @@ def _cut_format(exact: FXP, fraction: int | None, key: str) -> FXP:
     return FXP(exact.width - exact.fraction + fraction, fraction)
 
 
-def sum_fraction_at(antennas: int, total: FixedSum, given: int | None) -> int | None:
-    """The key's value at another size. A shorter sum has fewer bits to spare."""
-    exact = exact_sum(total.multipliers.product, max(antennas // total.encoder.block, 1))
+def sum_fraction_within(exact: FXP, given: int | None) -> int | None:
+    """The key's value for another sum. A shorter one has fewer bits to spare."""
     return None if given is None else max(given, least_fraction(exact))
 
 
@@ -67,29 +82,30 @@ def _row_style(keys: DatapathKeys) -> RowStyle:
     return RowStyle(keys.partial_products or "plain")
 
 
-def _encoder(keys: DatapathKeys, is_complex: bool, block: int, feed: Feed) -> Converters:
-    is_shared = keys.shared_exponent or block > 1
-    y = Operand(keys.y, keys.y_vp, keys.rounding, is_shared, block)
+def _encoder(keys: DatapathKeys, is_complex: bool, blocks: Blocks, feed: Feed) -> Converters:
+    is_shared = keys.shared_exponent or blocks.shared > 1
+    y = Operand(keys.y, keys.y_vp, keys.rounding, is_shared, keys.span(blocks))
     clamp = greatest_clamped((keys.w_vp or keys.w).width) if keys.clamp_weights else None
-    w = replace(y, port=keys.w, vp=keys.w_vp, clamp=clamp)
+    w = replace(y, port=keys.w, vp=keys.w_vp, block=blocks.of_cm, clamp=clamp)
     prepares = bool(keys.w_vp) and (keys.three_multipliers or keys.recode_weights)
     prepares |= keys.uses_vp and bool(keys.packing)
     return Converters(keys.w, y, w, is_complex, bool(feed.muting), prepares)
 
 
 def fixed_stages(
-    keys: DatapathKeys, protocol: Protocol, feed: Feed, block: int = 1
-) -> tuple[Converters, FixedMultipliers, int, FXP]:
-    """The encoder and the multipliers; then the number of products in a sum, and its format."""
-    encoder = _encoder(keys, len(protocol.suffixes) > 1, block, feed)
-    y, w, truncated = encoder.y.at_multiplier, encoder.w.at_multiplier, keys.truncated_bits or 0
+    keys: DatapathKeys, protocol: Protocol, feed: Feed, blocks: Blocks = NO_BLOCKS
+) -> tuple[Converters, FixedMultipliers, int]:
+    """The encoder and the multipliers; then the number of products that are added unshifted."""
+    encoder, block = _encoder(keys, len(protocol.suffixes) > 1, blocks, feed), blocks.of_cm
+    at_cms, truncated = encoder.y.in_blocks_of(block), keys.truncated_bits or 0
+    y, w = at_cms.at_multiplier, encoder.w.at_multiplier
     real = y.times(w, (encoder.y.format, encoder.w.format)).exact_fxp()
-    growth, terms = index_width(len(protocol.suffixes) * block), protocol.antennas // block
+    growth = index_width(len(protocol.suffixes) * block)
+    terms = (encoder.span if encoder.span > block else protocol.antennas) // block
     exact = FXP(real.width + growth - truncated, real.fraction - truncated)
     product = _cut_format(exact, keys.product_fraction, "product_fraction")
-    total = exact_sum(product, terms)
     # Such a CM has no real product of its own, but only their sum.
-    merges = bool(block > 1 or truncated or keys.clamp_weights)
+    merges = bool(blocks.shared > 1 or truncated or keys.clamp_weights)
     cm = cm_plan(
         y,
         w,
@@ -99,9 +115,12 @@ def fixed_stages(
         three_multipliers=keys.three_multipliers,
         fused_products=keys.fused_products or merges,
         truncated=truncated,
-        open_width=total.width if keys.carry_save == "products" else None,
+        open_width=exact_sum(product, terms).width if keys.carry_save == "products" else None,
         packing=keys.packing,
         mutes_entries=feed.zeroes and bool(keys.packing),
     )
-    kept = _cut_format(total, keys.sum_fraction, "sum_fraction")
-    return encoder, FixedMultipliers(cm, exact, product), terms, kept
+    return encoder, FixedMultipliers(cm, exact, product), terms
+
+
+def rounded_sum(total: Sum, keys: DatapathKeys) -> Sum:
+    return replace(total, cut=_cut_format(total.exact, keys.sum_fraction, "sum_fraction"))

@@ -7,7 +7,7 @@ Raw arrays end in an axis of parts: (re, im), or one part for a real design. Wei
 import math
 from abc import abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -15,12 +15,14 @@ from numpy.typing import ArrayLike
 
 from varpoint import defaults
 from varpoint.models.arith.entries import (
+    MAX_ANTENNAS,
     NO_MUTING,
     Thresholds,
     is_small,
     largest_threshold,
     raw_threshold,
 )
+from varpoint.models.designs.confirmation import result_keys_digest
 from varpoint.models.designs.design import Design, Reference
 from varpoint.models.designs.pipeline import Cuts, Pipeline
 from varpoint.models.designs.plan import AnyPlan
@@ -38,7 +40,6 @@ from varpoint.models.formats.integers import (
     whole_number,
 )
 
-MAX_ANTENNAS = 4096
 MAX_USERS = 256
 Y_RMS = 8.0
 
@@ -50,8 +51,12 @@ class MatrixDesign(Design):
     domain: Literal["antenna", "beamspace"] = "antenna"
     cspade: bool = False
     complex: bool = True
-    # How W is rounded before it is loaded; the core is the same.
+    # How W is rounded and scaled before it is loaded; the core is the same.
     weight_rounding: Literal["plain", "shaped"] | None = None
+    w_scaling: Literal["row", "global", "none"] | None = None
+    # What the search confirmed it on, and a digest of the keys that it had then.
+    confirmed_on: tuple[str, ...] | None = field(default=None, metadata={"is_text": True})
+    confirmed_keys: str | None = None
     cuts: Cuts | None = None
 
     def __post_init__(self) -> None:
@@ -130,6 +135,13 @@ class MatrixDesign(Design):
     @property
     def parts(self) -> int:
         return len(self.suffixes)
+
+    @property
+    def is_as_confirmed(self) -> bool:
+        return bool(self.confirmed_on) and self.confirmed_keys == result_keys_digest(self)
+
+    def confirmed(self, on: Iterable[str]) -> Self:
+        return replace(self, confirmed_on=tuple(on), confirmed_keys=result_keys_digest(self))
 
     def with_cuts(self, names: Iterable[str]) -> Self:
         """With the registers that it needs, and one after each of these steps that it has."""

@@ -11,7 +11,8 @@ from varpoint.models.designs.bank_protocol import BankProtocol
 from varpoint.models.designs.datapath import (
     DatapathKeys,
     fixed_stages,
-    sum_fraction_at,
+    rounded_sum,
+    sum_fraction_within,
 )
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.plan import CorePlan, FixedPlan
@@ -19,17 +20,27 @@ from varpoint.models.designs.row_protocol import RowProtocol
 from varpoint.models.designs.stages import outputs
 from varpoint.models.designs.stages.feed import RowFeed
 from varpoint.models.designs.stages.intake import AddressedRows, Intake, SharedPort
-from varpoint.models.designs.stages.sums import AdderTree, CarrySaveTree
+from varpoint.models.designs.stages.sums import AdderTree, CarrySaveTree, SpanSums
 from varpoint.models.formats import FXP
 from varpoint.models.formats.integers import whole_number
 
 USUAL_ADDER_LEVELS, MAX_ADDER_LEVELS = 2, 12
+RECEIVER_KEYS = (
+    "matrices",
+    "fold",
+    "row_gain",
+    "output",
+    "tag_bits",
+    "clock_enable",
+    "async_reset",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Mvm(DatapathKeys, MatrixDesign):
     adder_levels: int = USUAL_ADDER_LEVELS
     block: int | None = None
+    cm_block: int | None = None
     muting: Literal["hold", "zero"] | None = None
     # These fit the core into a receiver.
     matrices: int | None = None
@@ -74,37 +85,55 @@ class Mvm(DatapathKeys, MatrixDesign):
 
     @cached_property
     def plan(self) -> FixedPlan:
-        block, intake = rules.checked_block(self.block, self.antennas), self._intake()
+        blocks = rules.checked_blocks(self.block, self.cm_block, self.antennas)
+        intake = self._intake()
         protocol = intake.protocol
         has_bank = bool(self.matrices) or protocol.turns > 1
-        muting = rules.checked_muting(self.muting, self.cspade, block, has_bank)
+        muting = rules.checked_muting(self.muting, self.cspade, blocks.shared, has_bank)
         feed = RowFeed(muting, protocol.matrices * protocol.turns * has_bank)
-        rules.check_datapath(self, self.antennas, self.complex, block)
-        encoder, multipliers, terms, kept = fixed_stages(self, protocol, feed, block)
+        rules.check_datapath(self, self.antennas, self.complex, blocks)
+        encoder, multipliers, terms = fixed_stages(self, protocol, feed, blocks)
         rules.check_open_products(self, multipliers.can_leave_open)
         if terms == 1 and not self.carry_save:
             # With nothing to add, the product register is the sum's.
             multipliers = replace(multipliers, register="always")
-        tree = (CarrySaveTree if self.carry_save else AdderTree)(encoder, multipliers, terms, kept)
+        tree = (CarrySaveTree if self.carry_save else AdderTree)(encoder, multipliers, terms)
+        total: AdderTree | CarrySaveTree | SpanSums = tree
+        if encoder.span > encoder.block:
+            total = SpanSums(encoder, multipliers, self.antennas // encoder.block, tree)
+        total = rounded_sum(total, self)
         numbers, size = "complex" if self.complex else "real", f"{self.antennas} x {self.users}"
         summary = f"{size} {numbers} matrix-vector multiplier, {encoder.summary}"
-        stages = (intake, encoder, feed, multipliers, tree, tuple(self._output_stages(kept)))
+        stages = (
+            intake,
+            encoder,
+            feed,
+            multipliers,
+            total,
+            tuple(self._output_stages(total.result)),
+        )
         every = whole_number(self.adder_levels, "adder_levels", 1, MAX_ADDER_LEVELS)
-        in_tree = tuple(step.name for step in tree.levels[every - 1 :: every])
+        in_tree = tuple(step.name for step in total.levels[every - 1 :: every])
         return CorePlan(self.name, summary, *stages).cut(self.cuts, in_tree)
 
     @property
     def tree_latency(self) -> int:
-        return len(self.pipeline.through("sum"))
+        return len(self.pipeline.through("sum", "align", "total"))
 
     def resized(self, antennas: int, users: int) -> Self:
-        """The fold still divides the users, and the output still keeps a bit of a shorter sum."""
+        """The fold and the blocks still divide, and the output keeps a bit of a shorter sum."""
         keys: dict[str, Any] = {
             "antennas": antennas,
             "users": users,
             "fold": self.fold and math.gcd(self.fold, users),
-            "sum_fraction": sum_fraction_at(antennas, self.plan.sum, self.sum_fraction),
         }
+        if self.block:
+            cm_block = math.gcd(self.plan.encoder.block, antennas)
+            is_whole = self.plan.spans and antennas < self.block
+            block = antennas if is_whole else math.gcd(self.block, antennas)
+            keys |= {"block": block, "cm_block": cm_block if cm_block < block else None}
+        total = self.changed(output=None, row_gain=None, sum_fraction=None, **keys).plan.sum
+        keys["sum_fraction"] = sum_fraction_within(total.exact, self.sum_fraction)
         if self.output:
             plan = self.changed(output=None, **keys).plan
             exact = (plan.outputs[-1] if plan.outputs else plan.sum).result

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from varpoint.models.arith.entries import MAX_BLOCK, block_suffixes
+from varpoint.models.arith.entries import MAX_ANTENNAS, block_suffixes
 from varpoint.models.designs.design import Design, Reference, Results
 from varpoint.models.designs.streams import Port, Stream, clocks_in, number_port
 from varpoint.models.errors import InputError
@@ -78,7 +78,7 @@ class Fxp2Vp(Operator):
     def __post_init__(self) -> None:
         self.output.require_descending("output")
         if self.block is not None:
-            whole_number(self.block, "block", 1, MAX_BLOCK)
+            whole_number(self.block, "block", 1, MAX_ANTENNAS)
 
     @property
     def entries(self) -> tuple[tuple[str, ...], ...]:

@@ -72,6 +72,12 @@ class CorePlan(Generic[E_co, M_co, S_co]):
         return self.protocol.antennas // self.encoder.block
 
     @property
+    def spans(self) -> int:
+        """The exponents of y that go round the CMs, to shifters in the sum."""
+        span = self.encoder.span
+        return self.protocol.antennas // span if span > self.encoder.block else 0
+
+    @property
     def units(self) -> int:
         """Dot-product units or CMACs. User u takes turn u mod `turns` of unit u div `turns`."""
         return self.protocol.users // self.protocol.turns

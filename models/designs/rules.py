@@ -1,7 +1,7 @@
 """The rules between the keys of an mvm or a cmac. Each error names the key to change."""
 
-from varpoint.models.arith.entries import MAX_BLOCK
-from varpoint.models.designs.datapath import DatapathKeys
+from varpoint.models.arith.entries import MAX_ANTENNAS, MAX_CM_BLOCK
+from varpoint.models.designs.datapath import NO_BLOCKS, Blocks, DatapathKeys
 from varpoint.models.designs.stages.feed import Muting
 from varpoint.models.errors import InputError
 from varpoint.models.formats import FXP, VP
@@ -10,6 +10,8 @@ from varpoint.models.formats.integers import MAX_WIDTH, index_width, whole_numbe
 # An unsigned threshold of this width still fits an int64.
 MAX_INPUT_WIDTH = 63
 MAX_MATRICES = 4096
+# A block that is too large for one CM is cut into CMs of at most this many antennas.
+USUAL_CM_BLOCK = 8
 CM_OPTIONS = ("three_multipliers", "recode_weights", "fused_products")
 KEYS_OF_LOGIC_MULTIPLIERS = (*CM_OPTIONS, "truncated_bits", "clamp_weights", "partial_products")
 FEWEST_RECODED_BITS, CLAMPED_VP_BITS = 3, 4
@@ -91,14 +93,18 @@ def _check_merged_products(keys: DatapathKeys, block: int, parts_shift_apart: bo
         )
 
 
-def check_datapath(keys: DatapathKeys, antennas: int, is_complex: bool, block: int = 1) -> None:
+def check_datapath(
+    keys: DatapathKeys, antennas: int, is_complex: bool, blocks: Blocks = NO_BLOCKS
+) -> None:
     _check_operands(keys, is_complex)
     y, w, lists = keys.y_vp or keys.y, keys.w_vp or keys.w, [*filter(None, (keys.y_vp, keys.w_vp))]
     has_own_indices = any(vp.index_bits for vp in lists) and not keys.shared_exponent
     _check_multipliers(keys, is_complex and not has_own_indices)
-    _check_merged_products(keys, block, is_complex and has_own_indices)
+    _check_merged_products(keys, blocks.shared, is_complex and has_own_indices)
     needed = y.width + w.width + sum(vp.exponents[0] - vp.exponents[-1] for vp in lists)
-    needed += index_width((1 + is_complex) * block) + index_width(antennas // block)
+    span = keys.span(blocks)
+    added = ((1 + is_complex) * blocks.of_cm, span // blocks.of_cm, antennas // span)
+    needed += sum(map(index_width, added))
     if needed > MAX_WIDTH:
         raise InputError(
             f"{y} times {w} over antennas = {antennas} needs sums of {needed} bits: the limit is "
@@ -121,10 +127,12 @@ def checked_divisor(value: int | None, key: str, limit: int, whole: int, of: str
     return 1 if value is None else whole_number(value, key, 1, limit)
 
 
-def checked_block(block: int | None, antennas: int) -> int:
-    if block is not None:
-        whole_number(block, "block", 1, MAX_BLOCK)
-    return checked_divisor(block, "block", MAX_BLOCK, antennas, "antennas")
+def checked_blocks(block: int | None, cm_block: int | None, antennas: int) -> Blocks:
+    shared = checked_divisor(block, "block", MAX_ANTENNAS, antennas, "antennas")
+    if cm_block is not None:
+        return Blocks(shared, checked_divisor(cm_block, "cm_block", MAX_CM_BLOCK, shared, "block"))
+    most = shared if shared <= MAX_CM_BLOCK else USUAL_CM_BLOCK
+    return Blocks(shared, max(n for n in range(1, most + 1) if shared % n == 0))
 
 
 def checked_muting(muting: Muting, cspade: bool, block: int, has_bank: bool) -> Muting:

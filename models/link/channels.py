@@ -12,7 +12,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from varpoint.models.designs.matrix import MAX_ANTENNAS, MAX_USERS
+from varpoint.models.arith.entries import MAX_ANTENNAS
+from varpoint.models.designs.matrix import MAX_USERS
 from varpoint.models.formats.integers import Floats, whole_number
 
 Complexes: TypeAlias = NDArray[np.complex128]

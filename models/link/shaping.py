@@ -52,7 +52,7 @@ class Channel(NamedTuple):
     h: Array
     noise_power: Array
 
-    def covariance(self, some: slice) -> Array:
+    def covariance(self, some: slice = slice(None)) -> Array:
         h, noise = self.h[some], self.noise_power[some, None, None]
         return np.asarray(h @ h.conj().mT + noise * np.eye(h.shape[1]))
 

@@ -1,24 +1,20 @@
-"""The uplink: power control, QAM, noise, LMMSE, beamspace, and the scaling into a design."""
+"""The uplink: power control, noise, LMMSE, beamspace, and the scaling into a design."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from varpoint import defaults
 from varpoint.models.arith.entries import from_parts, to_parts
 from varpoint.models.designs.matrix import MatrixDesign
-from varpoint.models.errors import InputError
-from varpoint.models.formats.integers import Array, Floats, Ints
+from varpoint.models.formats.integers import Floats, Ints
 from varpoint.models.link.channels import Complexes
 from varpoint.models.link.levels import best_level
-from varpoint.models.link.shaping import Scaling, Weights, prepared
+from varpoint.models.link.qam import Qam
+from varpoint.models.link.shaping import Channel, Weights, prepared
 
 PowerControl = Literal["6db", "equal", "none"]
 POWER_RANGE = {"6db": 10**0.6, "equal": 1.0, "none": np.inf}
-QAM_ORDERS = (4, 16, 64, 256)
-COVARIANCE_ENTRIES = 1 << 20
 
 
 def control_power(h: Complexes, rule: PowerControl = "6db") -> Complexes:
@@ -38,40 +34,6 @@ def beam_energy_shares(h: Complexes, counts: tuple[int, ...] = (1, 4, 8)) -> lis
     """The median share of a user's energy that lies in its strongest beams."""
     energy = -np.sort(-(np.abs(to_beamspace(control_power(h), axis=1)) ** 2), axis=1)
     return [float(np.median(energy[:, :n].sum(axis=1) / energy.sum(axis=1))) for n in counts]
-
-
-@dataclass(frozen=True)
-class Qam:
-    """Square, Gray-coded QAM of unit energy. A symbol is a pair of levels."""
-
-    order: int = defaults.QAM_ORDER
-
-    def __post_init__(self) -> None:
-        if self.order not in QAM_ORDERS:
-            raise InputError(f"qam = {self.order}: choose from {QAM_ORDERS}")
-
-    @property
-    def bits(self) -> int:
-        return self.order.bit_length() - 1
-
-    @property
-    def levels(self) -> int:
-        return 1 << self.bits // 2
-
-    @property
-    def half_step(self) -> float:
-        return float(np.sqrt(1.5 / (self.order - 1)))
-
-    def modulate(self, levels: Ints) -> Complexes:
-        return from_parts((2 * levels - (self.levels - 1)) * self.half_step)
-
-    def bit_errors(self, sent: Ints, estimates: Complexes) -> Ints:
-        """Wrong bits in each drop, after slicing to the nearest symbol."""
-        position = to_parts(estimates, 2) / (2 * self.half_step) + self.levels / 2
-        sliced = np.clip(position, 0, self.levels - 1).astype(np.int64)
-        difference = sliced ^ sent
-        wrong = np.bitwise_count(difference ^ (difference >> 1))
-        return np.asarray(wrong.reshape(len(sent), -1).sum(axis=1, dtype=np.int64))
 
 
 class Operands(NamedTuple):
@@ -101,23 +63,35 @@ def unit_noise(shape: tuple[int, ...], rng: np.random.Generator) -> Complexes:
     return from_parts(rng.normal(0, np.sqrt(0.5), (*shape, 2)))
 
 
-class Transmission:
-    """Symbols and unit noise for a block of drops; every SNR and design sees the same ones."""
+class Sources(NamedTuple):
+    """`h` is drops x antennas x sources: the users after power control, and then the `interferers`.
+    With `pilot_noise`, of unit power, the channel is known only by least squares on one orthogonal
+    pilot for each source, which leaves 1 / users of the noise."""
 
-    def __init__(
-        self,
-        h: Complexes,
-        vectors: int,
-        qam: Qam,
-        rng: np.random.Generator,
-        pilot_noise: Complexes | None = None,
-    ) -> None:
-        """`h` is drops x antennas x users after power control. `pilot_noise` is `Equalizer`'s."""
-        drops, antennas, users = h.shape
-        self.h, self.qam, self.pilot_noise = h, qam, pilot_noise
+    h: Complexes
+    pilot_noise: Complexes | None = None
+    interferers: int = 0
+
+    @property
+    def users(self) -> int:
+        return int(self.h.shape[2]) - self.interferers
+
+    def some(self, drops: slice | Ints) -> "Sources":
+        pilots = None if self.pilot_noise is None else self.pilot_noise[drops]
+        return Sources(self.h[drops], pilots, self.interferers)
+
+
+class Transmission:
+    """Symbols and unit noise for a block of drops; every SNR and design sees the same ones.
+    Interferers send Gaussian noise."""
+
+    def __init__(self, sources: Sources, vectors: int, qam: Qam, rng: np.random.Generator) -> None:
+        (drops, antennas, _), users = sources.h.shape, sources.users
+        self.sources, self.qam = sources, qam
         self.sent = rng.integers(qam.levels, size=(drops, vectors, users, 2))
-        self.signal = qam.modulate(self.sent) @ h.mT
         self.noise = unit_noise((drops, vectors, antennas), rng)
+        foreign = unit_noise((drops, vectors, sources.interferers), rng)
+        self.signal = np.concatenate([qam.modulate(self.sent), foreign], axis=-1) @ sources.h.mT
 
     @cached_property
     def in_beamspace(self) -> tuple[Complexes, Complexes]:
@@ -125,72 +99,79 @@ class Transmission:
 
 
 class Equalizer:
-    """The LMMSE matrices at one SNR. With `pilot_noise`, of unit power, the channel is known only
-    by least squares on one orthogonal pilot for each user, which leaves 1 / users of the noise."""
+    """The LMMSE matrices at one SNR, which counts the users' power alone."""
 
-    def __init__(self, h: Complexes, snr_db: float, pilot_noise: Complexes | None = None) -> None:
-        users = h.shape[2]
-        self.noise_power = users / 10 ** (snr_db / 10)
-        if pilot_noise is not None:
-            h = h + np.sqrt(self.noise_power / users) * pilot_noise
+    def __init__(self, sources: Sources, snr_db: float) -> None:
+        h, users = sources.h, sources.users
+        self.sources, self.noise_power = sources, users / 10 ** (snr_db / 10)
+        if sources.pilot_noise is not None:
+            h = h + np.sqrt(self.noise_power / users) * sources.pilot_noise
         gram = h.conj().mT @ h
-        inverse = np.linalg.inv(gram + self.noise_power * np.eye(users))
+        inverse = np.linalg.inv(gram + self.noise_power * np.eye(h.shape[2]))[:, :users]
         self.known_channel, self._w = h, inverse @ h.conj().mT
-        self.bias: Floats = np.einsum("nuv,nvu->nu", inverse, gram).real[:, None]
-        self.y_rms = float(np.sqrt((users + self.noise_power) / 2))
+        self.bias: Floats = np.einsum("nuv,nvu->nu", inverse, gram[..., :users]).real[:, None]
+        foreign = np.mean(np.abs(sources.h[..., users:]) ** 2, axis=(0, 1)).sum()
+        self.y_rms = float(np.sqrt((users + foreign + self.noise_power) / 2))
 
     def w(self, domain: str) -> Complexes:
         """Drops x users x antennas. In beamspace, W·F^H."""
         return self._w if domain == "antenna" else np.fft.ifft(self._w, axis=-1, norm="ortho")
 
-    def covariance(self, domain: str, drops: slice = slice(None)) -> Complexes:
-        """That of y, as far as the receiver knows the channel."""
-        h = self.known_channel[drops]
-        h = h if domain == "antenna" else to_beamspace(h, axis=1)
-        return np.asarray(h @ h.conj().mT + self.noise_power * np.eye(h.shape[1]))
+    def channel(self, domain: str) -> Channel:
+        """As far as the receiver knows it."""
+        h = self.known_channel if domain == "antenna" else to_beamspace(self.known_channel, axis=1)
+        return Channel(h, np.full(len(h), self.noise_power))
 
-    def gain(self, design: MatrixDesign, w_gains: Floats) -> Floats:
+    @cached_property
+    def error_power(self) -> Floats:
+        """That of each user's estimate in floating point, on the true channel: drops x users."""
+        w, h = self._w / self.bias.mT, self.sources.h
+        leaked = np.abs(w @ h - np.eye(w.shape[1], h.shape[2])) ** 2
+        return np.asarray(leaked.sum(axis=-1) + self.noise_power * (np.abs(w) ** 2).sum(axis=-1))
+
+    def y_gain(self, design: MatrixDesign, level_db: float = 0.0) -> float:
+        """What brings y to a design's port, at a level that is off by so much."""
+        return float(design.y_rms / self.y_rms * 10 ** (level_db / 20))
+
+    def gain(self, design: MatrixDesign, w_gains: Floats, level_db: float = 0.0) -> Floats:
         """That from a symbol to a design's sum."""
-        return w_gains[:, None] * (design.y_rms / self.y_rms) * self.bias
+        return w_gains[:, None] * self.y_gain(design, level_db) * self.bias
 
     def weights(self, design: MatrixDesign, w_peak: float | None = None) -> Weights:
         """`w_peak` is the largest component of all matrices; without it each row uses its own."""
-        scaling: Scaling = w_peak or "row"
-
-        def own(values: Complexes) -> Array:
-            return values if design.complex else values.real
-
-        w = own(self.w(design.domain))
-        if not design.shapes_weights:
-            return prepared(design, w, None, scaling)
-        step = max(COVARIANCE_ENTRIES // design.antennas**2, 1)
-        pieces = [
-            prepared(design, w[some], own(self.covariance(design.domain, some)), scaling)
-            for some in (slice(first, first + step) for first in range(0, len(w), step))
-        ]
-        return Weights(*(np.concatenate(arrays) for arrays in zip(*pieces, strict=True)))
+        w, channel = self.w(design.domain), None
+        if design.shapes_weights:
+            channel = self.channel(design.domain)
+            if not design.complex:
+                channel = channel._replace(h=np.concatenate([channel.h.real, channel.h.imag], -1))
+        return prepared(design, w if design.complex else w.real, channel, w_peak or "row")
 
 
 class Reception(Equalizer):
     """A transmission at one SNR, with its LMMSE matrices."""
 
     def __init__(self, transmission: Transmission, snr_db: float) -> None:
-        super().__init__(transmission.h, snr_db, transmission.pilot_noise)
-        self.transmission = transmission
+        super().__init__(transmission.sources, snr_db)
+        self.transmission, self._y = transmission, dict[str, Complexes]()
 
     def y(self, domain: str) -> Complexes:
         """Drops x vectors x antennas."""
-        sent = self.transmission
-        signal, noise = (sent.signal, sent.noise) if domain == "antenna" else sent.in_beamspace
-        return np.asarray(signal + np.sqrt(self.noise_power) * noise)
+        if domain not in self._y:
+            sent = self.transmission
+            signal, noise = (sent.signal, sent.noise) if domain == "antenna" else sent.in_beamspace
+            self._y[domain] = signal + np.sqrt(self.noise_power) * noise
+        return self._y[domain]
 
     def float_estimates(self) -> Complexes:
         return np.asarray(self.y("antenna") @ self._w.mT / self.bias)
 
-    def raw_y(self, design: MatrixDesign) -> Ints:
+    def raw_y(self, design: MatrixDesign, level_db: float = 0.0) -> Ints:
         y = to_parts(self.y(design.domain), 2)[..., : design.parts]
-        return design.y_format.encode(y * (design.y_rms / self.y_rms))
+        return design.y_format.encode(y * self.y_gain(design, level_db))
 
-    def operands(self, design: MatrixDesign, w_peak: float | None = None) -> Operands:
+    def operands(
+        self, design: MatrixDesign, w_peak: float | None = None, level_db: float = 0.0
+    ) -> Operands:
         w, gains = self.weights(design, w_peak)
-        return Operands.levelled(design, w, self.raw_y(design), self.gain(design, gains))
+        gain = self.gain(design, gains, level_db)
+        return Operands.levelled(design, w, self.raw_y(design, level_db), gain)

@@ -125,13 +125,15 @@ def prepare_weights(
     channel: ArrayLike | None = None,
     noise_power: ArrayLike | None = None,
     covariance: ArrayLike | None = None,
-    scaling: Literal["row", "global", "none"] = "row",
+    scaling: Literal["row", "global", "none"] | None = None,
 ) -> Weights:
     """As `round_weights`, but in the design's own way of rounding. A design that rounds W as a
     whole needs to know y: from a `channel` h, ... x antennas x sources, whose covariance is
     h h^H + `noise_power` I; or, far more slowly, from a `covariance`. Any other design needs
-    neither. `scaling` takes each row's peak to the format's range, or the peak of all, or none."""
+    neither. `scaling` takes each row's peak to the format's range, or the peak of all, or none; the
+    default is the design's `w_scaling`, or else "row"."""
     core, choices = checked_core(design, "prepare_weights"), ("row", "global", "none")
+    scaling = scaling or core.w_scaling or "row"
     if scaling not in choices:
         raise InputError(f"scaling = {scaling!r}: {suggest(str(scaling), choices)}")
     if (channel is None) != (noise_power is None):

@@ -1,42 +1,26 @@
-"""Bit error rates of floating-point LMMSE and of designs, all on the same symbols and noise."""
+"""Curves of error rate against SNR, for floating-point LMMSE and for designs, and their losses."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from dataclasses import replace
 from typing import NotRequired
 
 import numpy as np
 
 from varpoint import defaults
-from varpoint.models.arith.entries import NO_MUTING, Thresholds, to_parts
-from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.errors import InputError
-from varpoint.models.formats.integers import Array, Floats, Ints
 from varpoint.models.link.channels import Channels
-from varpoint.models.link.levels import best_level
-from varpoint.models.link.shaping import Weights
-from varpoint.models.link.uplink import Operands, Reception
-from varpoint.studies.link.blocks import Block, Link, LinkSettings
-from varpoint.studies.link.crossing import LossRecord, crossing, losses
-from varpoint.studies.link.quantization import DOMAINS
+from varpoint.studies.link.blocks import Link, LinkSettings
+from varpoint.studies.link.counting import Contender, Counts, count_errors
+from varpoint.studies.link.crossing import Loss, LossRecord, crossing, losses
 from varpoint.studies.workers import LOCAL, Workers
-from varpoint.tb import compile_rtl
 
 USUAL_DROPS, USUAL_VECTORS = 2048, 128_000
 PILOT_SNRS = np.arange(-30.0, 61.0, 3.0)
 CURVE_OFFSETS = (-9, -6, -4, -2, -1, 0, 1, 2, 4)
 CROSSING_OFFSETS = (-1, 0, 1, 2)
+PILOT_DROPS, CODED_PILOT_DROPS, PILOT_VECTORS = 1024, 128, 8192
 RESAMPLING_MARGIN = 3.0
 FURTHER_STEPS = (2, 2, 3, 4, 5)
-
-_compiled = lru_cache(maxsize=16)(compile_rtl)
-
-
-@dataclass(frozen=True)
-class Contender:
-    design: MatrixDesign
-    thresholds: Thresholds = NO_MUTING
-    rtl: bool = False
 
 
 class Curve(LossRecord):
@@ -52,6 +36,8 @@ class Curve(LossRecord):
 
 
 class BerResult(LinkSettings):
+    """On a coded link, `bits` counts blocks, and each BER is the share of wrong ones."""
+
     target: float
     bits: int
     snr_db: list[float]
@@ -69,117 +55,15 @@ def usual_size(channels: Channels, drops: int | None, vectors: int | None) -> tu
     return drops, vectors or min(max(USUAL_VECTORS // drops, 4), 20_000)
 
 
-def _block_w_peaks(snrs: Sequence[float], block: Block) -> Floats:
-    receptions = [
-        [Reception(sent, snr) for snr in snrs]
-        for sent in replace(block, link=replace(block.link, vectors=1)).transmissions()
-    ]
-    peaks = [
-        [[np.abs(to_parts(r.w(domain), 2)).max() for domain in DOMAINS] for r in row]
-        for row in receptions
-    ]
-    return np.asarray(np.max(peaks, axis=0))
-
-
-def w_peaks(link: Link, snrs: Sequence[float], workers: Workers) -> list[dict[str, float | None]]:
-    """For each SNR and domain, the largest component of all matrices; None scales each row."""
-    if not link.global_w_scale:
-        return [dict.fromkeys(DOMAINS) for _ in snrs]
-    found = list(workers.map(partial(_block_w_peaks, snrs), link.blocks(), "Finding W's peak"))
-    return [dict(zip(DOMAINS, row, strict=True)) for row in np.max(found, axis=0).tolist()]
-
-
-def _weights(
-    designs: Sequence[MatrixDesign], block: Block, snr: float, peaks: Mapping[str, float | None]
-) -> list[Weights]:
-    """For a whole block at once, as rounding W as a whole is slow in small pieces."""
-    equalizer = block.equalizer(snr)
-    found = {design: equalizer.weights(design, peaks[design.domain]) for design in set(designs)}
-    return [found[design] for design in designs]
-
-
-def _level(
-    link: Link, design: MatrixDesign, snr: float, peaks: Mapping[str, float | None]
-) -> float | None:
-    """One for all drops, chosen on the first. Rounding W as a whole would be slow, and moves the
-    gains too little to matter here."""
-    if not design.protocol.gain_format:
-        return None
-    plain, gains = replace(design, weight_rounding=None), []
-    for block in replace(link, drops=min(link.drops, USUAL_DROPS)).blocks():
-        equalizer = block.equalizer(snr)
-        gains.append(equalizer.gain(plain, equalizer.weights(plain, peaks[design.domain]).gains))
-    return best_level(design, np.concatenate(gains))
-
-
-def _count(
-    contenders: Sequence[Contender],
-    snrs: Sequence[float],
-    peaks: Sequence[Mapping[str, float | None]],
-    levels: Sequence[Sequence[float | None]],
-    block: Block,
-) -> tuple[Array, Floats]:
-    """Wrong bits, curves x SNRs x drops, with floating point first; and for each curve and SNR,
-    the sums over the drops of the muted share, the saturated share and the level."""
-    all_errors, all_shares, drops = [], [], slice(0, 0)
-    designs = [contender.design for contender in contenders]
-    weights = [
-        _weights(designs, block, snr, at) if designs else []
-        for snr, at in zip(snrs, peaks, strict=True)
-    ]
-    for sent in block.transmissions():
-        drops = slice(drops.stop, drops.stop + len(sent.h))
-        errors = np.zeros((1 + len(contenders), len(snrs), len(sent.h)), np.int32)
-        shares = np.zeros((*errors.shape[:2], 3, len(sent.h)), np.float32)
-        for point, snr in enumerate(snrs):
-            reception = Reception(sent, snr)
-            errors[0, point] = sent.qam.bit_errors(sent.sent, reception.float_estimates())
-            inputs: dict[object, Ints] = {}
-            for curve, contender in enumerate(contenders, 1):
-                design, thresholds = contender.design, contender.thresholds
-                if (key := (design.domain, design.y_format, design.y_rms)) not in inputs:
-                    inputs[key] = reception.raw_y(design)
-                raw, gains = weights[point][curve - 1]
-                gain = reception.gain(design, gains[drops])
-                level = levels[point][curve - 1]
-                operands = Operands.levelled(design, raw[drops], inputs[key], gain, level)
-                inputs_of_core = (operands.w, operands.y, thresholds, operands.row_gains)
-                results = (_compiled(design) if contender.rtl else design).predict(*inputs_of_core)
-                errors[curve, point] = sent.qam.bit_errors(
-                    sent.sent, operands.estimates(design, results)
-                )
-                if thresholds != NO_MUTING:
-                    shares[curve, point, 0] = design.muted_share(*inputs_of_core[:3])
-                if design.plan.saturates:
-                    shares[curve, point, 1] = design.saturates(*inputs_of_core).mean(axis=(1, 2))
-                shares[curve, point, 2] = level or 0
-        all_errors.append(errors)
-        all_shares.append(shares)
-    return np.concatenate(all_errors, axis=-1), np.concatenate(all_shares, axis=-1).sum(axis=-1)
-
-
-def _curves(
-    link: Link, contenders: Sequence[Contender], snrs: Sequence[float], workers: Workers, label: str
-) -> tuple[Array, Floats]:
-    peaks = w_peaks(link if contenders else replace(link, global_w_scale=False), snrs, workers)
-    levels = [
-        [_level(link, contender.design, snr, at) for contender in contenders]
-        for snr, at in zip(snrs, peaks, strict=True)
-    ]
-    count = partial(_count, contenders, snrs, peaks, levels)
-    errors, shares = zip(*workers.map(count, link.blocks(), label), strict=True)
-    return np.concatenate(errors, axis=-1), np.sum(shares, axis=0) / link.drops
-
-
 def float_crossing(link: Link, target: float, workers: Workers = LOCAL) -> float:
     """Roughly where floating point meets the target, from a short run."""
-    drops = min(link.drops, 1024)
-    pilot = replace(link, drops=drops, vectors=min(link.vectors, -(-8192 // drops)))
-    errors, _ = _curves(pilot, [], PILOT_SNRS.tolist(), workers, "Finding the SNR range")
-    ber = errors[0].sum(axis=-1) / (pilot.bits_per_drop * drops)
-    found = float(crossing(PILOT_SNRS, ber, target))
+    drops = min(link.drops, CODED_PILOT_DROPS if link.code_rate else PILOT_DROPS)
+    pilot = replace(link, drops=drops).with_vectors(min(link.vectors, -(-PILOT_VECTORS // drops)))
+    errors = count_errors(pilot, [], PILOT_SNRS.tolist(), workers, "Finding the SNR range").errors
+    rates = errors[0].sum(axis=-1) / (pilot.trials_per_drop * drops)
+    found = float(crossing(PILOT_SNRS, rates, target))
     if np.isnan(found):
-        return float(PILOT_SNRS[np.argmax(ber == 0)])
+        return float(PILOT_SNRS[np.argmax(rates == 0)])
     return float(np.clip(found, PILOT_SNRS[0], 30.0 if found == np.inf else PILOT_SNRS[-1]))
 
 
@@ -196,6 +80,46 @@ def _check(link: Link, contenders: Mapping[str, Contender]) -> None:
             )
 
 
+def _counts_around(
+    link: Link,
+    field: Sequence[Contender],
+    points: list[float],
+    target: float,
+    workers: Workers,
+    of_all: bool,
+) -> Counts:
+    """Adds to `points` until each curve has the target well inside, as resamples need room on both
+    sides. Unless it is `of_all`, a new point repeats its neighbour in the curves that have it."""
+    counts = count_errors(link, field, points, workers, "Counting errors")
+    for end, sign in ((0, -1), (-1, 1)):
+        for step in FURTHER_STEPS:
+            per_drop = counts.errors[:, end] / link.trials_per_drop
+            margin = RESAMPLING_MARGIN * per_drop.std(axis=-1) / np.sqrt(link.drops)
+            has_room = sign * (target - per_drop.mean(axis=-1)) > margin
+            if has_room.all():
+                break
+            point, place = points[end] + sign * step, len(points) if end else 0
+            curves = [n for n, room in enumerate(has_room) if of_all or not (n and room)]
+            some = [field[n - 1] for n in curves[1:]]
+            more = count_errors(link, some, [point], workers, f"Going on to {point:g} dB")
+            points.insert(place, point)
+            counts = Counts(*(np.insert(old, place, old[:, end], axis=1) for old in counts))
+            for old, new in zip(counts, more, strict=True):
+                old[curves, place] = new[:, 0]
+    return counts
+
+
+def losses_around(
+    link: Link, field: Sequence[Contender], snrs: Sequence[float], target: float, workers: Workers
+) -> list[Loss]:
+    """Floating point's crossing, and then each contender's, from points that start at `snrs`."""
+    points = list(snrs)
+    # The output level of a design with row gains follows from all its contenders together.
+    has_gains = any(each.design.protocol.gain_format for each in field)
+    errors = _counts_around(link, field, points, target, workers, has_gains).errors
+    return losses(np.array(points), errors, link, target)
+
+
 def ber(
     link: Link,
     contenders: Mapping[str, Contender],
@@ -206,29 +130,15 @@ def ber(
 ) -> BerResult:
     """Without `snrs`, the points lie at `offsets` from the target, and go on until all reach it."""
     _check(link, contenders)
-    field = list(contenders.values())
-    further: Sequence[int] = ()
+    field, bits = list(contenders.values()), link.trials_per_drop * link.drops
     if snrs is None:
         centre = round(float_crossing(link, target, workers))
-        snrs, further = [float(centre + offset) for offset in offsets], FURTHER_STEPS
-    points, bits = list(snrs), link.bits_per_drop * link.drops
-    errors, shares = _curves(link, field, points, workers, "Counting errors")
-    for end, sign in ((0, -1), (-1, 1)):
-        for step in further:
-            # Resamples need room on both sides, so go on until the target is well inside.
-            per_drop = errors[:, end] / link.bits_per_drop
-            margin = RESAMPLING_MARGIN * per_drop.std(axis=-1) / np.sqrt(link.drops)
-            if (sign * (target - per_drop.mean(axis=-1)) > margin).all():
-                break
-            point, place = points[end] + sign * step, len(points) if end else 0
-            more = _curves(link, field, [point], workers, f"Going on to {point:g} dB")
-            points.insert(place, point)
-            errors, shares = (
-                np.insert(old, [place], new, axis=1)
-                for old, new in zip((errors, shares), more, strict=True)
-            )
-    reference, *results = losses(np.array(points), errors, link.bits_per_drop, target, link.seed)
-    counts, (muted, saturated, levels) = errors.sum(axis=-1), np.moveaxis(shares, -1, 0)
+        points = [float(centre + offset) for offset in offsets]
+        found = _counts_around(link, field, points, target, workers, of_all=True)
+    else:
+        found = count_errors(link, field, points := list(snrs), workers, "Counting errors")
+    reference, *results = losses(np.array(points), found.errors, link, target)
+    counts, (_, muted, saturated, levels, _) = found.errors.sum(axis=-1), found
     designs: dict[str, Curve] = {
         name: {
             "snr_db": loss.snr_db,

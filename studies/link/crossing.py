@@ -7,6 +7,7 @@ import numpy as np
 
 from varpoint.models.formats.integers import Array, Floats
 from varpoint.models.link.channels import rng_for
+from varpoint.studies.link.blocks import Link
 
 RESAMPLES = 1000
 BOOTSTRAP_STREAM = 200
@@ -59,11 +60,11 @@ def _finite(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def _why_not(snr: float, snrs: Floats, ber: Floats, target: float) -> str | None:
+def _why_not(snr: float, snrs: Floats, ber: Floats, target: str) -> str | None:
     if snr == np.inf:
-        return f"never reaches BER {target:g} up to {snrs[-1]:g} dB; its lowest is {ber.min():.2g}"
+        return f"never reaches {target} up to {snrs[-1]:g} dB; its lowest is {ber.min():.2g}"
     if snr == -np.inf:
-        return f"is below BER {target:g} at {snrs[0]:g} dB already; give lower SNRs"
+        return f"is below {target} at {snrs[0]:g} dB already; give lower SNRs"
     if np.isnan(snr):
         return "too few errors to tell: none just past the target; give more vectors or closer SNRs"
     return None
@@ -79,22 +80,22 @@ def _resampled(errors: Array, seed: int) -> Floats:
     return np.array([counts @ weights.astype(np.float64) for weights in draws])
 
 
-def losses(snrs: Floats, errors: Array, bits_per_drop: int, target: float, seed: int) -> list[Loss]:
+def losses(snrs: Floats, errors: Array, link: Link, target: float) -> list[Loss]:
     """Each curve's loss against the first, with a 95% interval. `errors`: curves x SNRs x drops."""
-    bits = bits_per_drop * errors.shape[-1]
+    bits, goal = link.trials_per_drop * errors.shape[-1], f"{link.rate_name} {target:g}"
     if bits * target < FEWEST_ERRORS:
         note: str | None = (
-            f"too few errors to tell: {bits} bits give about {bits * target:.2g} at BER "
-            f"{target:g}, "
-            f"and {FEWEST_ERRORS} are needed; give more drops or vectors"
+            f"too few errors to tell: {bits} {'blocks' if link.code_rate else 'bits'} give about "
+            f"{bits * target:.2g} at {goal}, and {FEWEST_ERRORS} are needed; give more "
+            "drops or vectors"
         )
         return [Loss(None, None, None, note)] * len(errors)
     ber = errors.sum(axis=-1) / bits
     found = crossing(snrs, ber, target)
-    again = crossing(snrs, _resampled(errors, seed) / bits, target)
+    again = crossing(snrs, _resampled(errors, link.seed) / bits, target)
     results = []
     for curve, snr in enumerate(found):
-        note = _why_not(snr, snrs, ber[curve], target)
+        note = _why_not(snr, snrs, ber[curve], goal)
         if note or not np.isfinite(found[0]):
             results.append(
                 Loss(

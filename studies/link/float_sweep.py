@@ -9,8 +9,9 @@ from varpoint import defaults
 from varpoint.models.designs.cmac import FloatCmac
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.link.uplink import Reception
-from varpoint.studies.link.ber import Contender, ber, float_crossing, w_peaks
+from varpoint.studies.link.ber import ber, float_crossing
 from varpoint.studies.link.blocks import Link, LinkSettings
+from varpoint.studies.link.counting import Contender, w_peaks
 from varpoint.studies.link.crossing import LossRecord, loss_of
 from varpoint.studies.workers import LOCAL, Workers
 

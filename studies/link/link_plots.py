@@ -1,19 +1,23 @@
 """Each link study's plot, drawn from its result."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from varpoint.models.link.qam import Qam
 from varpoint.studies.link.ber import BerResult
 from varpoint.studies.link.blocks import LinkSettings
 from varpoint.studies.link.crossing import LossRecord
 from varpoint.studies.link.float_sweep import FloatsResult
 from varpoint.studies.link.quantization import DensitiesResult, NmseResult
+from varpoint.studies.link.sweep import ConditionLoss
 from varpoint.studies.link.thresholds import ThresholdsResult
-from varpoint.studies.plots import MARKERS, new_figure, plain
+from varpoint.studies.plots import COLOURS, MARKERS, new_figure, plain
+
+USUAL_TOP_DB = 1.0
 
 
 def _positive(values: Sequence[float]) -> list[float]:
@@ -21,7 +25,7 @@ def _positive(values: Sequence[float]) -> list[float]:
 
 
 def _link_title(result: LinkSettings) -> str:
-    qam = "QPSK" if result["qam"] == 4 else f"{result['qam']}-QAM"
+    qam = Qam(result["qam"])
     return plain(f"{result['channels']}, {result['antennas']} × {result['users']}, {qam}")
 
 
@@ -55,6 +59,7 @@ def nmse_plot(result: NmseResult) -> Figure:
 
 def ber_plot(result: BerResult) -> Figure:
     figure, (axes,) = new_figure()
+    rate = result["code_rate"]
     axes.set_yscale("log")
     axes.axhline(result["target"], color="#777777", linestyle=":")
     axes.plot(result["snr_db"], _positive(result["float_ber"]), "k-", label="floating point")
@@ -69,10 +74,40 @@ def ber_plot(result: BerResult) -> Figure:
         )
     axes.set(
         xlabel="SNR per receive antenna (dB)",
-        ylabel="Uncoded bit error rate",
+        ylabel=f"Wrong blocks at code rate {rate:g}" if rate else "Uncoded bit error rate",
         title=_link_title(result),
     )
     axes.legend()
+    return figure
+
+
+def levels_plot(losses: Mapping[str, Sequence[ConditionLoss]], title: str) -> Figure:
+    """A line for each design and condition. A loss past the top, or with no value, is an arrow."""
+    figure, (axes,) = new_figure(width=7.2)
+    kinds = list(dict.fromkeys(r["condition"] for records in losses.values() for r in records))
+    least = [min(r["loss_db"] or np.inf for r in records) for records in losses.values()]
+    top = max(USUAL_TOP_DB, *(1.5 * loss for loss in least if np.isfinite(loss)), 0.0)
+    lines = itertools.product(
+        zip(losses, itertools.cycle(COLOURS)), zip(kinds, itertools.cycle(MARKERS))
+    )
+    for (name, colour), (kind, marker) in lines:
+        own = sorted(
+            (r for r in losses[name] if r["condition"] == kind), key=lambda r: r["level_db"]
+        )
+        levels = np.array([r["level_db"] for r in own])
+        values = np.array([np.inf if r["loss_db"] is None else r["loss_db"] for r in own])
+        label = plain(f"{name}: {kind}" if kinds[1:] else name)
+        axes.plot(
+            levels, np.minimum(values, 9 * top), f"{marker}-", color=colour, label=label, ms=4
+        )
+        axes.plot(levels[values > top], 0.98 * top + 0 * levels[values > top], "^", color=colour)
+    axes.set(
+        xlabel="Level of y against its nominal one (dB)",
+        ylabel="Loss (dB)",
+        ylim=(min(0.0, *least), top),
+        title=plain(title if kinds[1:] else f"{title}, {kinds[0]}"),
+    )
+    axes.legend(fontsize=8)
     return figure
 
 

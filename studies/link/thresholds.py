@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from varpoint import defaults
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.errors import InputError
-from varpoint.studies.link.ber import CROSSING_OFFSETS, Contender, ber
+from varpoint.studies.link.ber import CROSSING_OFFSETS, ber
 from varpoint.studies.link.blocks import Link, LinkSettings
+from varpoint.studies.link.counting import Contender
 from varpoint.studies.link.crossing import LossRecord, loss_of
 from varpoint.studies.workers import LOCAL, Workers
 

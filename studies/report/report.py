@@ -12,8 +12,9 @@ from varpoint.datafiles.channel_files import ChannelSource
 from varpoint.generator.design_file import load_matrix_design
 from varpoint.models.arith.entries import NO_MUTING
 from varpoint.models.designs.matrix import MatrixDesign
-from varpoint.studies.link.ber import CROSSING_OFFSETS, BerResult, Contender, ber, usual_size
+from varpoint.studies.link.ber import CROSSING_OFFSETS, BerResult, ber, usual_size
 from varpoint.studies.link.blocks import Link
+from varpoint.studies.link.counting import Contender
 from varpoint.studies.link.float_sweep import FloatsResult, float_array, float_keys, float_sweep
 from varpoint.studies.link.quantization import DensitiesResult, NmseResult, densities, nmse
 from varpoint.studies.link.traffic import channel_traffic

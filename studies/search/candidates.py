@@ -23,15 +23,17 @@ from varpoint.studies.search.operand_search import (
 )
 from varpoint.studies.search.pricing import Pricing
 from varpoint.studies.search.problems import Problem, WeighedData
-from varpoint.studies.search.records import FAMILIES
+from varpoint.studies.search.records import FAMILIES, family_of
 from varpoint.studies.workers import Workers
+from varpoint.toolchain.progress import say, tracked
 
 PRODUCTS_FOR_CUTS = 1 << 15
 # Cutting products saves some designs more than others, so those this near a front stay in.
 NEAR_FRONT = 1.08
 # The cost model cannot tell designs apart that are this near.
 NEAR_BEST = 1.04
-BLOCKS = (1, 2, 4, 8)
+# The antennas in a CM; and those that share y's exponent, unless all do.
+BLOCKS, SPANS = (1, 2, 4, 8, 16), (16, 32, 64)
 # For a first ranking, a cut product has this many bits more than a significand.
 TYPICAL_EXTRA_BITS = 7
 # And a multiplier is truncated by all but this many of W's bits.
@@ -60,24 +62,26 @@ class _Builder:
     ) -> None:
         self.problem, self.pricing = problem, pricing
         self.keys = problem.design_keys
+        self.level_counts = [len(data_set.levels) for data_set in data_sets]
         if pricing.is_for_fpga:
             self.keys["cspade"] = False
         self.dot_products = [self._draw(data_set) for data_set in data_sets]
         self._front: list[Candidate] = []
         self._raws: dict[tuple[int, str, int, float], Ints] = {}
 
-    def _draw(self, data_set: WeighedData) -> tuple[dict[str, Floats], float]:
-        """Rows and vectors drawn by their sensitivity, and what their mean squared error costs."""
+    def _draw(self, data_set: WeighedData) -> tuple[dict[str, Floats], Floats]:
+        """Rows and vectors drawn by their sensitivity, and what their mean squared error costs. y
+        comes at its lowest level, where rounding errs most, and at two in the middle."""
         rng, count = rng_for(0), max(PRODUCTS_FOR_CUTS // data_set.w.shape[2], 16)
-        total = float(data_set.sensitivity.sum())
+        total, levels = float(data_set.sensitivity.sum()), data_set.levels
+        gains = np.array([levels[0], *levels[1:][(len(levels) - 1) // 2 - 1 :: 2][:2]])
+        count = max(count // len(gains), 16)
         chosen = rng.choice(
             data_set.sensitivity.size, count, p=data_set.sensitivity.ravel() / total
         )
         matrix, row = np.unravel_index(chosen, data_set.sensitivity.shape)
-        return {
-            "w": data_set.w[matrix, row],
-            "y": data_set.y[matrix, rng.integers(data_set.y.shape[1], size=count)],
-        }, total
+        y = data_set.y[matrix, rng.integers(data_set.y.shape[1], size=count)]
+        return {"w": data_set.w[matrix, row], "y": np.multiply.outer(gains, y)}, total / gains**2
 
     def _raw(self, data_set: int, key: str, choice: Choice) -> Ints:
         port = choice.operand.port
@@ -89,16 +93,15 @@ class _Builder:
             )
         return self._raws[known]
 
-    def uncut(self, y: Choice, w: Choice, block: int) -> list[Mvm]:
+    def uncut(self, y: Choice, w: Choice, block: int, span: int) -> list[Mvm]:
         """The designs of these two operands, if they go together."""
         options = {(c.operand.rounding, c.operand.shared) for c in (y, w) if c.operand.vp}
         if len(options) > 1 or (y.shares + w.shares).max() > SHARES[1]:
             return []
         rounding, shared = options.pop() if options else ("floor", False)
         with suppress(InputError):  # sums past 64 bits
-            name = "best_vp" if y.operand.vp or w.operand.vp else "best_fxp"
             design = Mvm(
-                name=name,
+                name="best",
                 rounding=rounding,
                 shared_exponent=shared and self.keys.get("complex", True),
                 y=y.operand.port,
@@ -108,11 +111,12 @@ class _Builder:
                 weight_rounding="shaped" if w.shaped_gain else None,
                 recode_weights=bool(w.operand.clamp),
                 clamp_weights=True if w.operand.clamp else None,
-                block=block if block > 1 else None,
+                block=span if span > 1 else None,
+                cm_block=block if block < span else None,
                 muting="zero" if self.keys.get("cspade") else None,
                 **self.keys,
             )
-            return list(self.pricing.forms(design))
+            return list(self.pricing.forms(replace(design, name=f"best_{family_of(design)}")))
         return []
 
     def _priced(self, design: Mvm, share: float) -> Candidate:
@@ -143,27 +147,32 @@ class _Builder:
         shares, sets = y.shares + w.shares, range(len(self.dot_products))
         operands = [(self._raw(n, "w", w), self._raw(n, "y", y)) for n in sets]
 
+        exact_model = design.plan.sum.arithmetic
+        at_cms = [(raw_w, *exact_model.at_cms(raw_y)) for raw_w, raw_y in operands]
+
         def products_of(core: Mvm) -> list[Ints]:
-            """For each data set: parts x dot products x blocks."""
-            model, word = (
-                core.plan.sum.arithmetic,
-                np.int32 if core.plan.sum.exact.width <= 31 else np.int64,
-            )
+            """For each data set: parts x levels x dot products x blocks."""
+            model = core.plan.sum.arithmetic
+            word = np.int32 if core.plan.multipliers.exact.width <= 31 else np.int64
             return [
-                np.array(model.exact(model.w_terms(raw_w, word), model.y_terms(raw_y, word)))
-                for raw_w, raw_y in operands
+                np.array(model.exact(model.w_terms(raw_w[None], word), model.y_terms(raw_y, word)))
+                for raw_w, raw_y, _ in at_cms
             ]
 
-        exact_sums = [products.sum(axis=-1) for products in products_of(design)]
+        def sums_of(products: list[Ints], dropped: int = 0) -> Iterator[Ints]:
+            for own, (*_, shifts) in zip(products, at_cms, strict=True):
+                yield exact_model.total(drop_bits(own, dropped, "odd"), shifts) << dropped
+
+        exact_sums = list(sums_of(products_of(design)))
         unit = design.plan.multipliers.exact.step / (w.shaped_gain or 1.0)
 
         def added(products: list[Ints], truncated: int, dropped: int) -> Floats:
-            sums = (
-                drop_bits(p, dropped, "odd").sum(axis=-1) << truncated + dropped for p in products
-            )
-            errors = ((own - exact) * unit for own, exact in zip(sums, exact_sums, strict=True))
-            costs = [(error**2).sum(axis=0).mean() for error in errors]
-            return np.asarray(np.multiply(costs, [total for _, total in self.dot_products]))
+            found: list[float] = []
+            for n, own in enumerate(sums_of(products, dropped)):
+                errors = ((own << truncated) - exact_sums[n]) * unit
+                lowest, *middle = (errors**2).sum(axis=0).mean(axis=-1) * self.dot_products[n][1]
+                found += [lowest, *[max(middle, default=lowest)] * (self.level_counts[n] - 1)]
+            return np.array(found)
 
         for truncated in itertools.count():
             if not (finest := self._built_best(design, truncated, 0.0)):
@@ -192,20 +201,33 @@ class _Builder:
         return front(found, NEAR_BEST)
 
 
+def _sharings(antennas: int) -> list[tuple[int, int]]:
+    """The antennas in a CM, and those that share y's exponent."""
+    blocks = [n for n in BLOCKS if antennas % n == 0]
+    spans = sorted({antennas, *(n for n in SPANS if antennas % n == 0)})
+    # A CM for each antenna is too large to be worth a span, unless there is no other.
+    wider = itertools.product(blocks[1:] or blocks, spans)
+    return [(n, n) for n in blocks] + [(n, span) for n, span in wider if span > n]
+
+
 def ranked_candidates(
     problem: Problem, pricing: Pricing, workers: Workers, may_clip: bool = True
 ) -> dict[str, list[Candidate]]:
-    """For "vp" and for "fxp": the designs near the front of each tier, by rising size."""
+    """For each family: the designs near the front of each tier, by rising size."""
     data_sets = problem.data_sets(workers)
     choices = Choices(problem, data_sets, workers, may_clip, keeps_unclamped=pricing.is_for_fpga)
-    builder = _Builder(problem, data_sets, pricing)
+    builder, sharings = _Builder(problem, data_sets, pricing), _sharings(data_sets[0].w.shape[2])
+    of_w, of_y = (
+        choices.of(key, sorted({each[n] for each in sharings})) for n, key in enumerate("wy")
+    )
     pools = defaultdict[tuple[str, int], dict[Candidate, tuple[Mvm, Choice, Choice]]](dict)
-    for block in (n for n in BLOCKS if problem.design_keys["antennas"] % n == 0):
-        for y, w in itertools.product(choices.of("y", block), choices.of("w", block)):
-            for design in builder.uncut(y, w, block):
+    for block, span in tracked(sharings, len(sharings), "Pairing the formats"):
+        ys = [y for y in of_y[span] if span == block or y.operand.at_multiplier.index_bits]
+        for y, w in itertools.product(ys, of_w[block]):
+            for design in builder.uncut(y, w, block, span):
                 first = builder.typical(design, float((y.shares + w.shares).max()))
-                family = "vp" if design.uses_vp else "fxp"
-                pools[family, pricing.tier(design)][first] = design, y, w
+                pools[family_of(design), pricing.tier(design)][first] = design, y, w
+    say("Ranking the designs")
     ranked: dict[str, list[Candidate]] = {family: [] for family in FAMILIES}
     for family, tier in sorted(pools):
         found = pools[family, tier]

@@ -2,22 +2,25 @@
 
 import itertools
 from collections.abc import Sequence
+from functools import partial
+from typing import Literal
 
 from varpoint.studies.search.operand_search import (
     SHARES,
     Choice,
-    Signal,
     distinct,
     fixed_choices,
+    peak_of,
     ports_for_vp,
-    reach,
     signal_of,
     top_bits,
     vp_choices,
 )
-from varpoint.studies.search.problems import Problem, WeighedData
+from varpoint.studies.search.problems import Problem, WeighedData, at_each_level
 from varpoint.studies.search.shaped_search import Trials, shaped_choices
 from varpoint.studies.workers import Workers
+
+ROUNDINGS: tuple[Literal["floor", "nearest"], ...] = ("floor", "nearest")
 
 
 def _promising(choices: Sequence[Choice], keeps_unclamped: bool) -> list[Choice]:
@@ -66,25 +69,33 @@ class Choices:
         peaks = (0.0, 0.0) if may_clip else problem.peaks or (0.0, 0.0)
         self.least_reach = dict(zip("yw", peaks, strict=True))
 
-    def _signal(self, key: str, block: int) -> Signal:
-        signal = signal_of(self.data_sets, key, key == "w" and self.problem.scales_w, block)
-        return signal._replace(peak=max(signal.peak, self.least_reach[key]))
+    def _plain(self, key: str, blocks: Sequence[int]) -> list[Choice]:
+        signal = signal_of(self.data_sets, key, key == "w" and self.problem.scales_w, blocks)
+        signal = signal._replace(peak=max(signal.peak, self.least_reach[key]))
+        fixed = [c for c in fixed_choices(signal) if c.operand.reach >= self.least_reach[key]]
+        tasks = list(itertools.product(ports_for_vp(fixed), ROUNDINGS))
+        label = f"Choosing exponent lists for {key.replace('w', 'W')}"
+        found = [
+            *fixed,
+            *itertools.chain(*self.workers.map(partial(vp_choices, signal), tasks, label)),
+        ]
+        if key == "y":
+            return found
+        return [c._replace(shares=at_each_level(c.shares.tolist(), self.data_sets)) for c in found]
 
-    def _plain(self, key: str, block: int) -> list[Choice]:
-        signal = self._signal(key, block)
-        fixed = [c for c in fixed_choices(signal) if reach(c.operand) >= self.least_reach[key]]
-        tasks = [(signal, port) for port in ports_for_vp(fixed)]
-        label = f"Choosing exponent lists for {key.replace('w', 'W')} in blocks of {block}"
-        return [*fixed, *itertools.chain.from_iterable(self.workers.map(vp_choices, tasks, label))]
-
-    def of(self, key: str, block: int) -> list[Choice]:
-        shaping = [data.shaping for data in self.data_sets if data.shaping and key == "w"]
-        # A link's covariance is known, so rounding by it is never worse.
-        choices = [] if shaping and self.problem.scales_w else self._plain(key, block)
-        if shaping:
-            top = top_bits(self._signal(key, 1).peak, self.problem.scales_w)
-            choices += shaped_choices(Trials(shaping, top, block), self.workers)
-        return _promising(
-            distinct([c for c in choices if reach(c.operand) >= self.least_reach[key]]),
-            self.keeps_unclamped,
+    def of(self, key: str, blocks: Sequence[int]) -> dict[int, list[Choice]]:
+        """For each number of antennas that may share an exponent."""
+        shapes = key == "w" and self.problem.may_shape
+        # A link's channel is known, so rounding by it is never worse.
+        plain = [] if shapes and self.problem.scales_w else self._plain(key, blocks)
+        top = top_bits(
+            max(peak_of(self.data_sets, key), self.least_reach[key]), self.problem.scales_w
         )
+        found = {}
+        for block in blocks:
+            choices = [c for c in plain if not c.operand.vp or c.operand.block == block]
+            if shapes:
+                choices += shaped_choices(Trials(self.data_sets, top, block), self.workers)
+            reaching = [c for c in choices if c.operand.reach >= self.least_reach[key]]
+            found[block] = _promising(distinct(reaching), self.keeps_unclamped)
+        return found

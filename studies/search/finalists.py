@@ -1,6 +1,7 @@
 """Chooses finalists among the ranked candidates, and confirms them on held-out data."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -20,11 +21,13 @@ from varpoint.studies.workers import Workers
 from varpoint.toolchain.cache import cached_json, source_digest
 from varpoint.toolchain.progress import say
 
-MOST_TRIES, MOST_RETRIES = 6, 2
-# A skipped design is tried after all if it takes at most this much of the winner's area.
+MOST_TRIES, MOST_RETRIES = 6, 3
+# After a pass, another design is tried if it takes at most this much of the winner's area.
 WORTH_GOING_BACK = 0.99
 # Each try must predict at most this much of the last one's error.
 NEXT_SHARE = 0.9
+# A loss near zero is mostly noise, and says no more of the predictions than this share does.
+LEAST_SHARE = 0.25
 
 
 @lru_cache(maxsize=4096)
@@ -74,46 +77,37 @@ class Shortlist:
 
     def _rivals(self, winner: Candidate, others: Sequence[Candidate]) -> list[Candidate]:
         """For area, the next design with other operands. Power follows area only roughly, so there
-        it is the smallest of each other size of block."""
+        it is the smallest of each other size of CM."""
         operands = (winner.design.plan.encoder.y, winner.design.plan.encoder.w)
         if self.objective == "area":
             rivals = (
                 c for c in others if (c.design.plan.encoder.y, c.design.plan.encoder.w) != operands
             )
             return [c for c in itertools.islice(rivals, 1) if c.area < NEAR_BEST * winner.area]
-        smallest = {c.design.block: c for c in reversed(others)}
-        return [c for block, c in smallest.items() if block != winner.design.block]
-
-    def _skipped(
-        self, winner: Candidate, finalist: Finalist, rest: list[Candidate]
-    ) -> list[Candidate]:
-        """Smaller designs that should pass if their predictions are as far off as the winner's."""
-        measured = self.problem.share_of(finalist.upper_db or 0.0)
-        limit = min(winner.share / measured, 1.0) if measured > 0 else 1.0
-        return [c for c in rest if c.area < WORTH_GOING_BACK * winner.area and c.share <= limit]
+        smallest = {c.design.plan.encoder.block: c for c in reversed(others)}
+        return [c for block, c in smallest.items() if block != winner.design.plan.encoder.block]
 
     def _finalists(self, candidates: Sequence[Candidate]) -> list[Finalist]:
-        """Up the front until one is confirmed; back to those that were skipped; then its rivals."""
-        tried, limit = dict[Candidate, Finalist](), 1.0
-        for candidate in front(candidates):
-            if candidate.share > limit or len(tried) == MOST_TRIES:
-                continue
+        """Along the front, until the smallest that passes is found; then its rivals. Each try
+        shows how far the predictions are off, and so how much error the next one may predict."""
+        tried, limit, winner, tries = dict[Candidate, Finalist](), 1.0, None, MOST_TRIES
+        while len(tried) < tries:
+            most = WORTH_GOING_BACK * winner.area if winner else math.inf
+            left = (c for c in front(candidates) if c not in tried and c.area < most)
+            if not (candidate := next((c for c in left if c.share <= limit), None)):
+                break
             tried[candidate] = finalist = self._confirm(candidate)
-            if finalist.meets_budget:
-                break
-            # The further it missed, the further the next try goes.
             upper = finalist.upper_db
-            missed_by = 2.0 if upper is None else self.problem.share_of(upper)
-            limit = candidate.share * min(NEXT_SHARE, max(missed_by**-0.5, 0.5))
-        else:
+            used = 2.0 if upper is None else max(self.problem.share_of(upper), LEAST_SHARE)
+            if not finalist.meets_budget:
+                # The further it missed, the further the next try goes.
+                limit = candidate.share * min(NEXT_SHARE, max(used**-0.5, 0.5))
+                continue
+            tries = tries if winner else len(tried) + MOST_RETRIES
+            winner, limit = candidate, candidate.share / used
+        if not winner:
             return list(tried.values())
-        winner, untried = candidate, [c for c in front(candidates) if c not in tried]
-        for skipped in self._skipped(winner, finalist, untried)[:MOST_RETRIES]:
-            tried[skipped] = self._confirm(skipped)
-            if tried[skipped].meets_budget:
-                winner = skipped
-                break
-        hopeful = [c for c in candidates if c.share <= max(limit, winner.share) and c not in tried]
+        hopeful = [c for c in candidates if c.share <= winner.share and c not in tried]
         return [*tried.values(), *map(self._confirm, self._rivals(winner, hopeful))]
 
     def finalists(self, family: str, tier: int = 0) -> list[Finalist]:

@@ -17,13 +17,14 @@ from varpoint.studies.search.records import (
     FrontPoint,
     SearchResult,
 )
-from varpoint.studies.search.search import front_points, simulated_best
-from varpoint.studies.search.verdict import why_none
+from varpoint.studies.search.search import confirmed_designs, front_points, simulated_best
+from varpoint.studies.search.verdict import capitalized, why_none
 from varpoint.studies.workers import Workers
 from varpoint.synth.fpga.cutting import cut_for
 from varpoint.synth.fpga.families import FPGAS
 from varpoint.synth.fpga.mapping import all_luts, usage_by_block, usage_of
 from varpoint.toolchain.parallel import in_parallel
+from varpoint.toolchain.progress import reached
 
 MOST_OVERESTIMATE = 1.25
 MOST_FLAT_PRODUCTS = 64
@@ -87,6 +88,10 @@ class FpgaSearch:
         LUTs, so the user is shown what the alternative costs."""
         tried: dict[int, list[Finalist]] = {}
         for tier in self._tiers(family):
+            reached(
+                (1 + list(FAMILIES).index(family)) / (1 + len(FAMILIES)),
+                f"Trying {tier} DSP blocks in {FAMILIES[family]}",
+            )
             tried[tier] = [f for each in self._shortlists for f in each.finalists(family, tier)]
             list(in_parallel(self._synthesize, [f for f in tried[tier] if f.meets_budget]))
             if tier and any(finalist.standing == "ok" for finalist in tried[tier]):
@@ -106,10 +111,11 @@ class FpgaSearch:
         if not best:
             lead = "Nothing meets the budget and the limits."
         else:
-            winner, *others = sorted(best, key=lambda family: _cost(best[family]))
-            against = "".join(f", against {_takes(best[f])} in {FAMILIES[f]}" for f in others)
+            winner, *others = sorted(best, key=lambda family: (_cost(best[family]), family == "vp"))
+            against = " and ".join(f"{_takes(best[f])} in {FAMILIES[f]}" for f in others)
+            against = against and f", against {against}"
             name = FAMILIES[winner]
-            lead = f"{name[0].upper()}{name[1:]} wins, with {_takes(best[winner])}{against}."
+            lead = f"{capitalized(name)} wins, with {_takes(best[winner])}{against}."
         causes = (self._why_none(f, finalists[f]) for f in FAMILIES if f not in best)
         return " ".join([lead, *causes, *[BY_BLOCK_NOTE] * self.counts_by_block])
 
@@ -134,4 +140,4 @@ class FpgaSearch:
             "finalists": finalists,
             "fronts": {f: [p for tier in tried[f] for p in self._front(f, tier)] for f in FAMILIES},
         }
-        return result, {family: finalist.design for family, finalist in best.items()}
+        return result, confirmed_designs(self.problems[0], best)

@@ -1,15 +1,30 @@
 """What a search reports."""
 
+import re
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Literal, NamedTuple, NotRequired, TypeAlias, TypedDict
 
 from varpoint.generator.design_file import design_text
 from varpoint.models.designs.mvm import Mvm
 from varpoint.models.designs.rules import CM_OPTIONS
 
-FAMILIES = {"vp": "VP", "fxp": "fixed point"}
+FAMILIES = {"vp": "VP", "bfp": "block floating point", "fxp": "fixed point"}
+# In block floating point, each exponent serves at least so many antennas, or all of them.
+FEWEST_IN_BFP = 16
 Objective: TypeAlias = Literal["area", "power"]
 Standing: TypeAlias = Literal["best", "ok", "misses the clock", "over a limit", "over budget"]
+
+
+def family_of(design: Mvm) -> str:
+    shares = [operand.block for operand in design.plan.encoder.operands if operand.vp]
+    is_coarse = min(shares, default=0) >= max(min(FEWEST_IN_BFP, design.antennas), 2)
+    return "bfp" if is_coarse else "vp" if shares else "fxp"
+
+
+def file_name(label: str) -> str:
+    """For a design file, which may travel: with no folder, and in plain characters."""
+    return re.sub(r"[^\w .,+:=()-]", "?", PurePath(label).name, flags=re.ASCII)
 
 
 def describe(design: Mvm) -> str:
@@ -21,7 +36,11 @@ def describe(design: Mvm) -> str:
         "clamped": design.clamp_weights,
     }
     options += [word for word, applies in words.items() if applies]
-    options += [f"{key} {n}" for key in ("block", "truncated_bits") if (n := getattr(design, key))]
+    options += [
+        f"{key} {n}"
+        for key in ("block", "cm_block", "truncated_bits")
+        if (n := getattr(design, key))
+    ]
     options += ["packed"] * bool(design.packing)
     y, w = (operand.format for operand in design.plan.encoder.operands)
     return ", ".join([f"{y} x {w} -> {design.plan.multipliers.product}", *options])
@@ -31,6 +50,8 @@ class HeldOut(TypedDict):
     """The figure on one set of held-out data, and the top of its 95% interval."""
 
     data: str
+    condition: NotRequired[str]
+    level_db: NotRequired[float]
     value_db: float | None
     upper_db: float | None
 
@@ -138,6 +159,7 @@ class SearchResult(TypedDict):
     minimize: Objective | Literal["dsps"]
     best_dsps: NotRequired[dict[str, int | None]]
     best_power_mw: dict[str, float | None]
+    notes: NotRequired[list[str]]
     best_area: dict[str, float | None]
     finalists: dict[str, list[Finalist]]
     fronts: dict[str, list[FrontPoint]]

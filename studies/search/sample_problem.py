@@ -1,7 +1,9 @@
 """The search on a user's own weights and inputs."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -16,13 +18,12 @@ from varpoint.models.link.uplink import Operands
 from varpoint.studies.link.traffic import sample_traffic
 from varpoint.studies.search.problems import (
     SHAPED_ENTRIES,
-    CoreShape,
     Problem,
     ShapingData,
     WeighedData,
     by_importance,
 )
-from varpoint.studies.search.records import HeldOut
+from varpoint.studies.search.records import HeldOut, file_name
 from varpoint.studies.search.splitting import CHOOSES, CONFIRMS, Split, content_keys
 from varpoint.studies.workers import Workers
 from varpoint.toolchain.cache import array_digest
@@ -40,6 +41,7 @@ class SampleProblem(Problem):
     label: str
     seed: int = defaults.SEED
     may_shape: bool = False
+    given: Mapping[str, Any] = field(default_factory=dict)
     metric = "NMSE"
     scales_w = False
 
@@ -52,13 +54,15 @@ class SampleProblem(Problem):
             )
 
     @property
-    def design_keys(self) -> CoreShape:
+    def design_keys(self) -> dict[str, Any]:
         users, antennas = self.samples.w.shape[1:]
-        return {"antennas": antennas, "users": users, "complex": self.samples.is_complex}
+        shape = {"antennas": antennas, "users": users, "complex": self.samples.is_complex}
+        return {**shape, "w_scaling": "none", **self.given}
 
     @cached_property
     def fingerprint(self) -> object:
-        return array_digest(self.samples.w, self.samples.y), self.seed, self.label, self.may_shape
+        values = array_digest(self.samples.w, self.samples.y)
+        return values, self.seed, self.label, self.may_shape, self.design_keys
 
     @property
     def peaks(self) -> tuple[float, float]:
@@ -109,6 +113,10 @@ class SampleProblem(Problem):
         judging = y[chosen] * judges[chosen][..., None] / np.sqrt(share) if share else y[chosen]
         weights = sensitivity[chosen] * times[:, None]
         return ShapingData(w[chosen], judging, weights, covariance[None], None)
+
+    def confirmations(self, figures: Sequence[HeldOut]) -> list[str]:
+        value, upper = figures[0]["value_db"], figures[0]["upper_db"]
+        return [f"{file_name(self.label)}: an NMSE of {value:.2f} dB, and at most {upper:.2f} dB"]
 
     def traffic(self, design: Mvm) -> Operands:
         return sample_traffic(design, self.samples)

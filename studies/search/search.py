@@ -1,13 +1,13 @@
 """The search on a cell library: pipeline and synthesize the finalists, and verify the best."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, cast
 
 from varpoint.generator.kinds import rtl_of
-from varpoint.models.arith.entries import NO_MUTING
 from varpoint.models.designs.mvm import Mvm
-from varpoint.models.errors import CheckError
+from varpoint.models.errors import CheckError, VarpointError
 from varpoint.studies.search.candidates import front
 from varpoint.studies.search.finalists import Shortlist
 from varpoint.studies.search.pricing import CellPricing
@@ -25,15 +25,17 @@ from varpoint.studies.search.verdict import verdict
 from varpoint.studies.workers import Workers
 from varpoint.synth.analysis.area import synthesize
 from varpoint.synth.analysis.cost_model import Prices, estimate_area
-from varpoint.synth.analysis.power import measure_power
 from varpoint.synth.liberty.cells import Library
+from varpoint.synth.timing_closure.least_power import saving_note, weighed, with_least_power
 from varpoint.synth.timing_closure.search import pipeline_for
 from varpoint.tb.run.batch import run_batch
 from varpoint.tb.run.plan import Plan
 from varpoint.toolchain.parallel import in_parallel
+from varpoint.toolchain.progress import reached
 
 RTL_VECTORS = 2000
-AGAINST_GLITCHES = ((), ("operands",), ("operands", "product"))
+# For the progress bar: about how much of a search is done when each of these starts.
+CONFIRMING, PIPELINING, VERIFYING = (0.15, 0.35, 0.55), 0.7, 0.9
 
 
 @dataclass
@@ -51,20 +53,12 @@ class Search:
         pricing = CellPricing(Prices.of(self.library), self.clock_ns)
         return Shortlist(self.problem, pricing, self.workers, self.objective)
 
-    def _with_least_power(self, design: Mvm) -> tuple[Mvm, float]:
-        """More registers than the clock needs cost area, but stop glitches."""
-        cuts, traffic, powers = design.pipeline.cuts, self.problem.traffic(design), {}
-        for tried in dict.fromkeys(design.with_cuts([*cuts, *more]) for more in AGAINST_GLITCHES):
-            power = measure_power(tried, self.library, self.clock_ns, traffic, NO_MUTING)
-            powers[tried] = (not power["meets_clock"], power["power_mw"])
-        best = min(powers, key=powers.__getitem__)
-        return best, powers[best][1]
-
     def _pipeline(self, finalist: Finalist) -> None:
         found = pipeline_for(finalist.design, self.library, self.clock_ns)
         design, result = found.design, found.synthesis
         if self.objective == "power" and result["meets_clock"]:
-            design, finalist.power_mw = self._with_least_power(design)
+            least = with_least_power(design, self.library, self.clock_ns, self.problem.traffic)
+            design, finalist.power_mw = least.design, least.power_mw
             result = synthesize(design, self.library, self.clock_ns)
         finalist.design, finalist.estimated_area = (
             design,
@@ -72,11 +66,26 @@ class Search:
         )
         finalist.build = Build(*(cast(Mapping[str, Any], result)[key] for key in Build._fields))
 
-    def synthesized(self) -> dict[str, list[Finalist]]:
-        finalists = {family: self.shortlist.finalists(family) for family in FAMILIES}
+    def synthesized(self, part: int = 0, parts: int = 1) -> dict[str, list[Finalist]]:
+        """It is that part of so many searches."""
+        finalists = {}
+        for step, family in enumerate(FAMILIES):
+            self.shortlist.candidates()
+            reached((part + CONFIRMING[step]) / parts, f"Confirming designs in {FAMILIES[family]}")
+            finalists[family] = self.shortlist.finalists(family)
+        reached((part + PIPELINING) / parts, "Pipelining the confirmed designs")
         confirmed = [f for members in finalists.values() for f in members if f.meets_budget]
         list(in_parallel(self._pipeline, confirmed))
         return finalists
+
+    def weigh(self, best: Finalist) -> str | None:
+        """Gives it its power, where the library and the tools can; and tells of a cheap saving."""
+        if best.power_mw is None:
+            with suppress(VarpointError):
+                setting = (best.design, self.library, self.clock_ns, self.problem.traffic)
+                best.power_mw = weighed(*setting).power_mw
+                return saving_note(*setting)
+        return None
 
 
 def _simulate(finalist: Finalist) -> None:
@@ -114,21 +123,30 @@ def simulated_best(
     return best
 
 
+def confirmed_designs(problem: Problem, best: Mapping[str, Finalist]) -> dict[str, Mvm]:
+    return {
+        f: each.design.confirmed(problem.confirmations(each.held_out)) for f, each in best.items()
+    }
+
+
 def best_of(searches: Sequence[Search]) -> tuple[SearchResult, dict[str, Mvm]]:
     """The result of searches that differ only in their domain, and the best design of each family
     that has one."""
-    first, found = searches[0], [search.synthesized() for search in searches]
+    first = searches[0]
+    found = [search.synthesized(part, len(searches)) for part, search in enumerate(searches)]
     finalists = {family: [f for each in found for f in each[family]] for family in FAMILIES}
-    # A finalist has a power only where that is the objective.
+    reached(VERIFYING, "Simulating the best cores, and measuring their power")
+    # So far, a finalist has a power only where that is the objective.
     best = simulated_best(finalists, lambda finalist: [finalist.power_mw or finalist.area])
-    costs = {family: finalist.power_mw or finalist.area for family, finalist in best.items()}
+    notes = list(filter(None, in_parallel(first.weigh, best.values())))
     result: SearchResult = {
         "metric": first.problem.metric,
         "budget_db": first.problem.budget,
         "library": first.library.name,
         "area_unit": first.library.area_unit,
         "clock_ns": first.clock_ns,
-        "verdict": verdict(finalists, costs, first.clock_ns, first.problem.budget, first.objective),
+        "verdict": verdict(finalists, best, first.clock_ns, first.problem.budget, first.objective),
+        "notes": notes,
         "minimize": first.objective,
         "best_area": {f: best[f].area if f in best else None for f in FAMILIES},
         "best_power_mw": {f: best[f].power_mw if f in best else None for f in FAMILIES},
@@ -137,4 +155,4 @@ def best_of(searches: Sequence[Search]) -> tuple[SearchResult, dict[str, Mvm]]:
             family: front_points([s.shortlist for s in searches], family) for family in FAMILIES
         },
     }
-    return result, {family: finalist.design for family, finalist in best.items()}
+    return result, confirmed_designs(first.problem, best)

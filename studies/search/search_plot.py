@@ -1,4 +1,4 @@
-"""Both families' fronts of area against error, with the finalists."""
+"""Each family's front of area against error, with the finalists."""
 
 import itertools
 
@@ -48,5 +48,5 @@ def search_plot(result: SearchResult) -> Figure:
         ylabel=f"Area ({result['area_unit'].replace('um^2', 'µm²')})",
         title=plain(f"{result['library']}, {result['clock_ns']:g} ns"),
     )
-    axes.legend(fontsize=8)
+    axes.legend(fontsize=7)
     return figure

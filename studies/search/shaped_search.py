@@ -13,7 +13,7 @@ from varpoint.models.designs.rules import can_clamp
 from varpoint.models.formats import FXP, VP
 from varpoint.models.link.shaping import prepared
 from varpoint.studies.search.operand_search import SHARES, Choice
-from varpoint.studies.search.problems import ShapingData
+from varpoint.studies.search.problems import WeighedData, at_each_level
 from varpoint.studies.workers import Workers
 
 # Each entry's distance from the finest. Even steps make the smallest shifters.
@@ -26,15 +26,15 @@ AMPLE_SHARE = 0.25
 class Trials(NamedTuple):
     """`top` is the number of W's integer bits."""
 
-    data_sets: Sequence[ShapingData]
+    data_sets: Sequence[WeighedData]
     top: int
     block: int
 
     def choice(self, width: int, offsets: tuple[int, ...] = (0,), clamps: bool = False) -> Choice:
         port = FXP(width + offsets[-1], width + offsets[-1] - 1 - self.top)
         vp = VP(width, [port.fraction - offset for offset in offsets]) if offsets[-1] else None
-        _, users, antennas = self.data_sets[0].w.shape
-        is_complex = bool(np.iscomplexobj(self.data_sets[0].w))
+        shapings = [data.shaping for data in self.data_sets if data.shaping]
+        (_, users, antennas), is_complex = shapings[0].w.shape, bool(np.iscomplexobj(shapings[0].w))
         design = Mvm(
             name="trial",
             antennas=antennas,
@@ -49,12 +49,13 @@ class Trials(NamedTuple):
             clamp_weights=clamps,
         )
         shares, inverse_gains = [], []
-        for w, y, sensitivity, covariance, scaling in self.data_sets:
-            raw, gains = prepared(design, w, covariance, scaling)
+        for w, y, sensitivity, of_y, scaling in shapings:
+            raw, gains = prepared(design, w, of_y, scaling)
             errors = from_parts(port.decode(raw)) / gains[..., None] - w
             shares.append(np.sum(sensitivity * np.mean(np.abs(errors @ y.mT) ** 2, axis=-1)))
             inverse_gains.append(np.average(gains**-2, weights=sensitivity))
-        return Choice(design.plan.encoder.w, np.array(shares), float(np.max(inverse_gains) ** -0.5))
+        gain = float(np.max(inverse_gains) ** -0.5)
+        return Choice(design.plan.encoder.w, at_each_level(shares, self.data_sets), gain)
 
 
 def _clamped(trials: Trials, choices: Sequence[Choice], offsets: tuple[int, ...]) -> list[Choice]:

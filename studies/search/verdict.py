@@ -7,6 +7,10 @@ from varpoint.studies.search.operand_search import WIDEST_PORT
 from varpoint.studies.search.records import FAMILIES, Finalist, Objective
 
 
+def capitalized(name: str) -> str:
+    return name[0].upper() + name[1:]
+
+
 def why_none(family: str, finalists: Sequence[Finalist], clock_ns: float, budget: float) -> str:
     if late := [f.build for f in finalists if f.build and not f.build.meets_clock]:
         fastest = min(late, key=lambda build: build.fastest_clock_ns)
@@ -17,7 +21,7 @@ def why_none(family: str, finalists: Sequence[Finalist], clock_ns: float, budget
         )
     start = f"In {FAMILIES[family]},"
     if not finalists:
-        if family == "vp":
+        if family != "fxp":
             return f"{start} no significand that is shorter than its port is accurate enough."
         return (
             f"{start} no operands of up to {WIDEST_PORT} bits, with sums of up to {MAX_WIDTH}, are "
@@ -40,25 +44,50 @@ def why_none(family: str, finalists: Sequence[Finalist], clock_ns: float, budget
         f"{start} the best of {len(finalists)} designs gives {figure:.3g} dB on the held-out data, "
         f"where the other half predicted {best.predicted_db:.3g} dB: the halves differ too "
         "much, so give more data."
+        + " Or the given row_gain and output are too narrow."
+        * bool(best.design.plan.outputs)
     )
+
+
+def _against(family: str, rival: str, best: Mapping[str, Finalist]) -> str:
+    own, other = best[family], best[rival]
+    text = f"{own.area / other.area:.3f} of the area"
+    if own.power_mw and other.power_mw:
+        text += f" and {own.power_mw / other.power_mw:.3f} of the power"
+    return f"{text} of the best core in {FAMILIES[rival]}"
+
+
+def _ranking(best: Mapping[str, Finalist], objective: Objective) -> list[str]:
+    costs: dict[Objective, dict[str, float]] = {
+        "area": {family: finalist.area for family, finalist in best.items()},
+        "power": {family: f.power_mw for family, f in best.items() if f.power_mw},
+    }
+    # A tie goes to VP's rival.
+    orders = {key: sorted(own, key=lambda f: (own[f], f == "vp")) for key, own in costs.items()}
+    winner, *rivals = orders.pop(objective)
+    ratios = ", and ".join(_against(winner, rival, best) for rival in rivals)
+    sentences = [f"{capitalized(FAMILIES[winner])} wins on {objective}: it takes {ratios}."]
+    for key, order in orders.items():
+        if len(order) < len(best):
+            sentences.append("The power could not be measured; varpoint power tells why.")
+        elif order[0] != winner:
+            sentences.append(f"{capitalized(FAMILIES[order[0]])} takes the least {key}.")
+    return sentences
 
 
 def verdict(
     finalists: Mapping[str, Sequence[Finalist]],
-    costs: Mapping[str, float],
+    best: Mapping[str, Finalist],
     clock_ns: float,
     budget: float,
     objective: Objective = "area",
 ) -> str:
-    """`costs` holds the best of each family that has one."""
-    if causes := [why_none(f, finalists[f], clock_ns, budget) for f in FAMILIES if f not in costs]:
-        is_late = any(
-            f.standing == "misses the clock" for tried in finalists.values() for f in tried
-        )
-        who = f"Only {FAMILIES[next(iter(costs))]}" if costs else "Nothing"
-        return " ".join([f"{who} meets the budget{' at this clock' if is_late else ''}.", *causes])
-    ratio = costs["vp"] / costs["fxp"]
-    return (
-        f"{'VP' if ratio < 1 else 'Fixed point'} wins: the best VP core takes {ratio:.3f} "
-        f"of the best fixed-point core's {objective}."
-    )
+    """`best` holds the best of each family that has one."""
+    causes = [
+        why_none(f, tried, clock_ns, budget) for f, tried in finalists.items() if f not in best
+    ]
+    if len(best) > 1:
+        return " ".join([*_ranking(best, objective), *causes])
+    is_late = any(f.standing == "misses the clock" for tried in finalists.values() for f in tried)
+    who = f"Only {FAMILIES[next(iter(best))]}" if best else "Nothing"
+    return " ".join([f"{who} meets the budget{' at this clock' if is_late else ''}.", *causes])

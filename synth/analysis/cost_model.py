@@ -11,14 +11,20 @@ from varpoint.generator.plan.operand_word import OperandWord, operand_words
 from varpoint.models.arith.carry_save import rows_by_level
 from varpoint.models.arith.cm_plan import CmPlan
 from varpoint.models.arith.multiplier_plan import MultiplierPlan, Product, RowStyle
+from varpoint.models.arith.operand import Operand
+from varpoint.models.arith.shifter import Shifter
 from varpoint.models.designs.mvm import Mvm
 from varpoint.models.designs.plan import FixedPlan
+from varpoint.models.designs.stages.sums import SpanSums
+from varpoint.models.formats import VP
 from varpoint.models.formats.integers import index_width
 from varpoint.synth.liberty.cells import Library
 
 XOR, XNOR = (0b0110,), (0b1001,)
 AOI22, OAI22 = (0x0777,), (0x111F,)
 ADDERS_BESIDE_THE_CARRY = 12
+# What reading takes for each stored bit, in gates that select one of two.
+BANK_READ = 0.75
 
 
 @dataclass(frozen=True)
@@ -108,14 +114,14 @@ class Prices:
             area -= simpler_top * product.rows[-1].width * self.nand
         return area + outputs * (0.92 * self.half_adder - self.full_adder)
 
-    def shifter(self, cm: CmPlan) -> float:
-        area = 0.9 * self.nand * len(cm.shifter.amounts)
-        for stage, width in cm.shifter.widened(cm.shifted.width):
+    def shifter(self, shifter: Shifter, source: VP) -> float:
+        area = 0.9 * self.nand * len(shifter.amounts)
+        for stage, width in shifter.widened(source.width):
             area += (width - 1) * self.mux * max(1.0, 0.7 * (len(stage.shifts) - 1))
         return area
 
 
-def _converter(word: OperandWord, prices: Prices) -> float:
+def _converter(word: OperandWord, operand: Operand, prices: Prices) -> float:
     """For one block."""
     area = sum(
         (f.width + 1)
@@ -125,8 +131,8 @@ def _converter(word: OperandWord, prices: Prices) -> float:
         )
         for f in word.factors
     )
-    if vp := word.operand.vp:
-        nearest, entries = word.operand.rounding == "nearest", len(vp.exponents)
+    if vp := operand.vp:
+        nearest, entries = operand.rounding == "nearest", len(vp.exponents)
         choosing = entries * (
             (vp.width + nearest) * 0.55 * prices.mux + (6 if nearest else 3) * prices.nand
         )
@@ -155,7 +161,7 @@ def _multipliers(cm: CmPlan, prices: Prices) -> float:
 def _cm(plan: FixedPlan, prices: Prices) -> float:
     cm, parts = plan.multipliers.cm, plan.parts
     area = _multipliers(cm, prices)
-    area += (parts if cm.shared_exponent else parts**2) * prices.shifter(cm)
+    area += (parts if cm.shared_exponent else parts**2) * prices.shifter(cm.shifter, cm.shifted)
     return area + parts * 0.7 * prices.nand * plan.multipliers.dropped
 
 
@@ -175,21 +181,38 @@ def _bits_in_cm(plan: FixedPlan, cut: str) -> int:
     return max(round(bits * 0.7**levels), round(1.5 * sums * own.width))
 
 
-def _tree(plan: FixedPlan, prices: Prices) -> float:
-    area, terms, width = 0.0, plan.blocks, plan.multipliers.product.width
-    rows = {"sum.add_low": 2, "sum": 1}
-    for level in range(1, plan.sum.growth + 1):
+def _tree(plan: FixedPlan, prices: Prices, block: str, count: int, width: int, words: int) -> float:
+    """For `count` terms of so many words each, and with the cuts in that block of steps."""
+    area, terms, growth = 0.0, count, index_width(count)
+    rows = {f"{block}.add_low": 2, block: 1}
+    for level in range(1, growth + 1):
         area += terms // 2 * (width + level - 0.8) * prices.full_adder
         terms = -(-terms // 2)
-        rows[f"sum.level{level}"] = terms
-    for level, count in enumerate(
-        rows_by_level(plan.blocks * len(plan.multipliers.terms.words)), 1
-    ):
-        rows[f"sum.compress{level}"] = count - count // 3
-    for cut in plan.pipeline.through("sum"):
-        grown = plan.sum.growth - index_width(rows[cut])
-        area += rows[cut] * (width + max(grown, 0)) * prices.flop
+        rows[f"{block}.level{level}"] = terms
+    for level, each in enumerate(rows_by_level(count * words), 1):
+        rows[f"{block}.compress{level}"] = each - each // 3
+    for cut in plan.pipeline.through(block):
+        area += rows[cut] * (width + max(growth - index_width(rows[cut]), 0)) * prices.flop
     return area
+
+
+def _sum(plan: FixedPlan, prices: Prices) -> float:
+    """For one part."""
+    total, source = plan.sum, plan.multipliers
+    sizes = (total.unshifted.terms, source.product.width, len(source.terms.words))
+    area = _tree(plan, prices, "sum", *sizes)
+    if not isinstance(total, SpanSums):
+        return area
+    width = total.shifted.exact_fxp().width
+    area += prices.shifter(total.shifter, total.shifted)
+    area += len(plan.pipeline.through("align")) * width * prices.flop
+    return total.spans * area + _tree(plan, prices, "total", total.spans, width, 1)
+
+
+def _row_store(plan: FixedPlan, prices: Prices, bits: int) -> float:
+    """A bank is made of flip-flops, and reads into a register of its own."""
+    depth = plan.feed.bank_depth
+    return (depth + 1) * prices.held(bits) + max(depth - 1, 0) * bits * BANK_READ * prices.select
 
 
 def estimate_area(plan: FixedPlan, prices: Prices) -> float:
@@ -202,10 +225,11 @@ def estimate_area(plan: FixedPlan, prices: Prices) -> float:
     flags = plan.encoder.block if plan.mutes else 0
     registers = [_bits_in_cm(plan, cut) for cut in pipeline.in_cm]
     registers += [product_bits for _ in pipeline.at("product")]
-    lane = _cm(plan, prices) + prices.held(blocks * (w.width + flags)) / blocks
+    lane = _cm(plan, prices) + _row_store(plan, prices, blocks * (w.width + flags)) / blocks
     lane += 0.25 * prices.nand * (y.width + w.width)  # buffers
     lane += len(pipeline.at("broadcast")) * (y.width + w.width) * prices.flop
-    front = prices.held(blocks * port_bits) / blocks + _converter(y, prices) + _converter(w, prices)
+    front = prices.held(blocks * port_bits) / blocks
+    front += _converter(y, plan.encoder.y, prices) + _converter(w, plan.encoder.w, prices)
     front += len(pipeline.through("convert")) * (y.width + w.width) * prices.flop
     control = (plan.latency + plan.protocol.users) * 1.5 * prices.flop
     if plan.mutes:
@@ -219,8 +243,8 @@ def estimate_area(plan: FixedPlan, prices: Prices) -> float:
         front += len(pipeline.at("operands")) * prices.held(blocks * (y.width + flags)) / blocks
     if plan.feed.zeroes:
         lane += (1.5 * w.width + 2 * flags) * prices.nand
-    per_user = blocks * lane + plan.parts * _tree(plan, prices)
-    return plan.protocol.users * per_user + blocks * front + control
+    per_unit = blocks * lane + plan.parts * _sum(plan, prices)
+    return plan.units * per_unit + blocks * front + control
 
 
 def with_likely_cuts(design: Mvm, prices: Prices, clock_ns: float) -> Mvm:

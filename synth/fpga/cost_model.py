@@ -3,8 +3,11 @@
 from typing import NamedTuple
 
 from varpoint.models.arith.dsp_plan import Family
+from varpoint.models.arith.shifter import Shifter
 from varpoint.models.designs.plan import AnyPlan, FixedPlan
 from varpoint.models.designs.stages.multiplier import FixedMultipliers
+from varpoint.models.designs.stages.sums import SpanSums
+from varpoint.models.formats import VP
 
 
 class Bits(NamedTuple):
@@ -42,11 +45,16 @@ def _added_in_cm(plan: FixedPlan) -> int:
     return added
 
 
+def _choices(shifter: Shifter, source: VP) -> int:
+    return sum(n * (len(set(stage.shifts)) - 1) for stage, n in shifter.widened(source.width))
+
+
 def bits_of(plan: FixedPlan) -> Bits:
     cm, blocks = plan.multipliers.cm, plan.blocks
     rows = () if cm.dsp else (row for product in cm.multiplication.products for row in product.rows)
-    stages = cm.shifter.widened(cm.shifted.width)
-    shifted = sum(width * (len(set(stage.shifts)) - 1) for stage, width in stages)
+    shifted = blocks * _choices(cm.shifter, cm.shifted) * plan.parts ** (1 + cm.shifts_each)
+    if isinstance(total := plan.sum, SpanSums):
+        shifted += total.spans * _choices(total.shifter, total.shifted) * plan.parts
     converted = sum(
         (each.vp.width + 2) * (len(each.vp.exponents) + (each.rounding == "nearest"))
         for each in plan.encoder.operands
@@ -59,9 +67,9 @@ def bits_of(plan: FixedPlan) -> Bits:
         * (plan.multipliers.product.width + 1 + bool(plan.multipliers.dropped))
     )
     return Bits(
-        plan.protocol.users * (blocks * _added_in_cm(plan) + tree),
-        plan.protocol.users * blocks * sum(row.width + 1 for row in rows),
-        plan.protocol.users * blocks * shifted * plan.parts ** (1 + cm.shifts_each),
+        plan.units * (blocks * _added_in_cm(plan) + tree),
+        plan.units * blocks * sum(row.width + 1 for row in rows),
+        plan.units * shifted,
         plan.protocol.antennas * plan.parts * converted,
     )
 

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, TypeAlias, cast
@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias, cast
 from varpoint.models.arith.cm_plan import CmPlan
 from varpoint.models.arith.dsp_plan import DspPlan, Family, blocks_for
 from varpoint.models.arith.operand import Operand
+from varpoint.models.arith.shifter import Shifter
 from varpoint.models.designs.pipeline import Step
 from varpoint.models.designs.plan import AnyPlan
 from varpoint.models.designs.stages import outputs
@@ -18,7 +19,13 @@ from varpoint.models.designs.stages.feed import ColumnFeed, Feed, RowFeed
 from varpoint.models.designs.stages.intake import AddressedRows, Columns, Intake, SharedPort
 from varpoint.models.designs.stages.multiplier import FixedMultipliers, FloatMultipliers, dsp_steps
 from varpoint.models.designs.stages.stage import StageTable
-from varpoint.models.designs.stages.sums import Accumulator, AdderTree, FloatAccumulator
+from varpoint.models.designs.stages.sums import (
+    Accumulator,
+    AdderTree,
+    FixedSum,
+    FloatAccumulator,
+    SpanSums,
+)
 from varpoint.models.errors import InputError
 from varpoint.models.formats.floats import FLP
 from varpoint.models.formats.integers import index_width
@@ -181,14 +188,18 @@ def _real_multipliers(costs: Costs, cm: CmPlan) -> StepDelays:
     return {f"multiply.{name}": delay for name, delay in delays.items()} | {"multiply": last}
 
 
+def _shifter(costs: Costs, steps: Sequence[Step], shifter: Shifter) -> StepDelays:
+    looking_up, delays = costs.logic(index_width(len(shifter.shifts))) * bool(shifter.amounts), {}
+    for step, level in itertools.zip_longest(steps, shifter.stages):
+        delays[step.name] = Delay((costs.select(len(level.shifts)) if level else 0.0) + looking_up)
+        looking_up = 0.0
+    return delays
+
+
 def _fixed_multipliers(costs: Costs, stage: FixedMultipliers) -> StepDelays:
     cm = stage.cm
     delays = _dsp_blocks(costs, cm.dsp) if cm.dsp else _real_multipliers(costs, cm)
-    looking_up = costs.logic(cm.shifted.index_bits) * bool(cm.shifter.amounts)
-    shifts = (step.name for step in stage.steps if step.block == "shift")
-    for name, level in itertools.zip_longest(shifts, cm.shifter.stages):
-        delays[name] = Delay((costs.select(len(level.shifts)) if level else 0.0) + looking_up)
-        looking_up = 0.0
+    delays |= _shifter(costs, [step for step in stage.steps if step.block == "shift"], cm.shifter)
     rounding = costs.logic(stage.dropped + 1) * bool(stage.dropped)
     return delays | {"combine": Delay(costs.adder(stage.exact.width)), "product": Delay(rounding)}
 
@@ -204,14 +215,24 @@ def _float_multipliers(costs: Costs, stage: FloatMultipliers) -> StepDelays:
     }
 
 
-def _adder_tree(costs: Costs, stage: AdderTree) -> StepDelays:
+def _pair_tree(costs: Costs, steps: Sequence[Step], antennas: int, width: int) -> StepDelays:
+    """Each of its terms stands for so many antennas."""
     delays = {}
-    for level, step in enumerate(stage.steps, 1):
+    for level, step in enumerate(steps, 1):
         # The terms of a high level lie far apart.
-        reach = costs.wire(stage.encoder.block << level) - costs.wire(1)
-        ns = costs.adder(stage.multipliers.product.width + level) + reach
-        delays[step.name] = Delay(ns, "wanted")
+        reach = costs.wire(antennas << level) - costs.wire(1)
+        delays[step.name] = Delay(costs.adder(width + level) + reach, "wanted")
     return delays
+
+
+def _adder_tree(costs: Costs, stage: FixedSum) -> StepDelays:
+    return _pair_tree(costs, stage.steps, stage.encoder.block, stage.multipliers.product.width)
+
+
+def _span_sums(costs: Costs, stage: SpanSums) -> StepDelays:
+    shifts, totals = ([s for s in stage.steps if s.block == block] for block in ("align", "total"))
+    delays = _adder_tree(costs, stage.tree) | _shifter(costs, shifts, stage.shifter)
+    return delays | _pair_tree(costs, totals, stage.encoder.span, stage.shifted.exact_fxp().width)
 
 
 def _gain(costs: Costs, stage: outputs.Gain) -> StepDelays:
@@ -236,6 +257,7 @@ FPGA_DELAYS = StageTable[Callable[[Costs, Any], StepDelays]](
         FixedMultipliers: _fixed_multipliers,
         FloatMultipliers: _float_multipliers,
         AdderTree: _adder_tree,
+        SpanSums: _span_sums,
         Accumulator: lambda c, stage: {"accumulate": Delay(c.adder(stage.exact.width) + c.ns.lut)},
         FloatAccumulator: lambda c, stage: {
             "accumulate": Delay(c.float_unit(stage.result, *FLOAT_SUM) + c.ns.lut)

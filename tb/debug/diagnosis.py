@@ -87,16 +87,21 @@ def _differences(
     design: MatrixDesign, signals: SignalMap, model: LaneModel, failing: FailingResult, trace: Trace
 ) -> Iterator[str | None]:
     lane_of, size = signals.lanes(design.plan), design.plan.encoder.block
+    y_at_cms = design.plan.encoder.y_at_cms(failing.y)
     for first in range(0, design.antennas, size):
         block, clock = slice(first, first + size), int(failing.clocks[first])
         lanes = {n: lane_of(failing.user, n) for n in range(first, block.stop)}
-        lane, operands = lanes[first], (failing.w[block], failing.y[block], failing.live[block])
+        lane, operands = lanes[first], (failing.w[block], y_at_cms[block], failing.live[block])
         values = model(design.plan, lane, signals.w_name, *operands)
         probes = [
             (n, Probe("input register", bits, design.y_format.width, part))
             for n in lanes
             for bits, part in zip(lanes[n].y_inputs, failing.y[n], strict=True)
         ]
+        if lane.y_index:
+            operand = design.plan.encoder.operands[0]
+            index, width = operand.convert(failing.y)[1][first, 0], operand.at_multiplier.index_bits
+            probes.append((first, Probe("FXP2VP for y", lane.y_index, width, index)))
         probes += [(first, probe) for probe in values.operands]
         if design.plan.mutes:
             probes += [(n, Probe("CSPADE", lanes[n].live, 1, failing.live[n])) for n in lanes]
@@ -123,12 +128,13 @@ def _last_block(
 ) -> str:
     """Where every product is right."""
     sums = signals.lanes(design.plan)(failing.user, 0).sums
+    name = signals.sum_name + ", or the shift by y's exponent" * bool(design.plan.spans)
     for bits, expected in zip(sums, failing.sums.tolist(), strict=False):
         due = trace.after(int(failing.clocks[0]), bits.stage)
         width = design.plan.sum.result.width
         if trace.fields(bits, width, range(due, due + 1)) != [expected % (1 << width)]:
-            return signals.sum_name
-    last = "scaler, or the stored gain" if sums else signals.sum_name
+            return name
+    last = "scaler, or the stored gain" if sums else name
     return last + ", or the registers that gather the turns" * (design.protocol.turns > 1)
 
 

@@ -30,7 +30,7 @@ class LaneValues(NamedTuple):
 def _cm_probes(
     plan: FixedPlan, lane: LaneSignals, w: Ints, y: Ints, live: Bools
 ) -> Iterator[Probe]:
-    cm, nets, arithmetic = plan.multipliers.cm, cm_nets(plan), plan.sum.arithmetic
+    cm, nets, arithmetic = plan.multipliers.cm, cm_nets(plan), plan.sum.arithmetic.of_cms
 
     def probe(step: str, net: Net, expected: int) -> Probe:
         return Probe(
@@ -39,7 +39,7 @@ def _cm_probes(
 
     (y_m, y_shift), (w_m, w_shift) = (
         (significands[0], shifts[0])
-        for significands, shifts in (plan.encoder.y.with_shifts(y), plan.encoder.w.with_shifts(w))
+        for significands, shifts in (arithmetic.y.with_shifts(y), arithmetic.w.with_shifts(w))
     )
     terms = list(zip(nets.terms, itertools.product(range(plan.parts), repeat=2), strict=False))
     for term, (a, b) in terms:
@@ -67,7 +67,7 @@ def datapath_values(
         for f in word.fields
     ]
     cm = list(_cm_probes(plan, lane, w, y, live)) if live.any() else []
-    return LaneValues(operands, cm, plan.sum.arithmetic.of_entries(w, y, ~live)[0])
+    return LaneValues(operands, cm, plan.sum.arithmetic.of_cms.of_entries(w, y, ~live))
 
 
 def float_values(

@@ -28,6 +28,8 @@ class LaneSignals(NamedTuple):
     products: list[list[SignalBits]]
     turn: int
     sums: list[SignalBits]
+    # Where the exponent of y is no part of its word.
+    y_index: SignalBits | None
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class SignalMap:
     def lanes(self, plan: AnyPlan) -> Callable[[int, int], LaneSignals]:
         """By user and antenna."""
         nets = self.nets(plan)
+        name, stage, bits = nets.y_indices
 
         def lane(user: int, antenna: int) -> LaneSignals:
             (number, turn), antenna = (
@@ -62,6 +65,9 @@ class SignalMap:
                 [[in_unit(net, block) for net in words] for words in nets.products],
                 turn,
                 [in_unit(net, 0) for net in nets.sums if plan.outputs],
+                SignalBits(name, stage, antenna // plan.encoder.span * bits)
+                if plan.spans
+                else None,
             )
 
         return lane

@@ -113,10 +113,18 @@ class View:
         return self._codes(bits, vp.index_bits) if vp.index_bits else [0] * len(self.window)
 
     def _word(
-        self, groups: tuple[str, ...], name: str, word: OperandWord, bits: SignalBits
+        self,
+        groups: tuple[str, ...],
+        name: str,
+        word: OperandWord,
+        bits: SignalBits,
+        shared: tuple[SignalBits, VP] | None = None,
     ) -> Iterator[Signal]:
+        """`shared` is an index that lies outside the word, with its format."""
         vp = word.operand.at_multiplier
         fields = {field.suffix: bits._replace(lsb=bits.lsb + field.lsb) for field in word.fields}
+        if shared:
+            fields["_idx"], vp = shared
         stored = {
             f.suffix: self._codes(fields[f"{f.suffix}_m"], f.width + word.carry_bits)
             for f in word.factors
@@ -157,7 +165,11 @@ class View:
                     yield Signal((_title(bits, "inputs"), *which), f"in{antenna}{part}", values)
                 if words and starts_block:
                     groups = (_title(lane.y_word, "FXP2VP"), *which)
-                    yield from self._word(groups, f"y{antenna}", words[0], lane.y_word)
+                    shared = lane.y_index and (
+                        lane.y_index,
+                        design.plan.encoder.operands[0].at_multiplier,
+                    )
+                    yield from self._word(groups, f"y{antenna}", words[0], lane.y_word, shared)
             if words and starts_block:
                 groups = (_title(lane.w_word, "weights"), *where)
                 yield from self._word(groups, f"w{name}", words[1], lane.w_word)

@@ -93,6 +93,7 @@ def _lane_goals(design: Mvm, edited: Sources | None) -> Iterator[Goal]:
     sources = edited if edited and is_own else files_of(mvm_modules(plan))
     products = (f"*.u_cm.{port}" for port in _product_ports(plan))
     free = ("dut.y_operands", "dut.w_operands", *products, "*.u_dotp.s*_o")
+    free += ("dut.y_indices",) * bool(plan.spans)
     text = properties("mvm", plan=plan, words=operand_words(plan))
     yield Goal(
         _sized(plan) + ", for its lanes" * (not is_own), sources, text, 0, plan.latency + 3, free
@@ -161,13 +162,24 @@ def _tree_goals(design: Mvm, edited: Sources | None) -> Iterator[Goal]:
     plan, sources, (y, w) = core.plan, edited or rtl_of(core), operand_words(core.plan)
     subject, pipeline = f"{core.name}_dotp at {core.antennas} antennas", core.pipeline
     # A carry-save tree has its last register behind the signal `sum`, and a plain one before it.
-    after = len(pipeline.at("sum")) if isinstance(plan.sum, sums.CarrySaveTree) else 0
-    before = plan.summed - pipeline.due("product") - after
-    context = {"plan": plan, "y": y, "w": w, "before_sum": before, "after_sum": after}
-    lanes = tuple(f"*.u_lane.{word}" for word in _product_ports(plan))
-    yield Goal(subject, sources, properties("dotp", of_sums=True, **context), before, 0, lanes)
-    totals = tuple(with_parts("dut.sum", plan))
-    yield Goal(subject, sources, properties("dotp", of_sums=False, **context), after, 0, totals)
+    added = pipeline.end if isinstance(plan.sum.unshifted, sums.CarrySaveTree) else pipeline.due
+    summed = added("sum") if plan.sum.steps else plan.summed
+    lanes = [f"*.u_lane.{word}" for word in _product_ports(plan)]
+    # Each link starts from any values of some wires, and has the stages of its two ends.
+    links = [("lanes", lanes, pipeline.due("product"), summed)]
+    totals, waits = with_parts("dut.sum", plan), 0
+    if plan.spans:
+        shifted, in_spans = pipeline.end("align"), with_parts("dut.g_span*.sum", plan)
+        links.append(("shifters", in_spans, summed, shifted))
+        links.append(("spans", ["dut.g_span*.u_vp2fxp.x_o"], shifted, summed := plan.summed))
+        totals = with_parts("dut.total", plan)
+        waits = shifted - pipeline.due("operands") + len(pipeline.at("broadcast"))
+    for link, free, start, end in [*links, ("result", totals, summed, plan.summed)]:
+        text = properties(
+            "dotp", link=link, clocks=end - start, index_clocks=waits, plan=plan, y=y, w=w
+        )
+        clock = max(end - start, waits * (link == "shifters"))
+        yield Goal(subject, sources, text, clock, free_wires=tuple(free))
 
 
 def _accumulator_goals(design: Cmac | FloatCmac, edited: Sources | None) -> Iterator[Goal]:
@@ -222,6 +234,7 @@ STAGE_GOALS = StageTable[Goals](
         FloatMultipliers: float_goals,
         sums.AdderTree: _tree_goals,
         sums.CarrySaveTree: _tree_goals,
+        sums.SpanSums: _tree_goals,
         sums.Accumulator: _accumulator_goals,
         sums.CarrySaveAccumulator: _accumulator_goals,
         sums.FloatAccumulator: _accumulator_goals,

@@ -19,7 +19,10 @@ def at_most(design: Core, blocks: int, users: int) -> Core:
     users = min(plan.units, users // turns) * turns
     if design.protocol.turns > 1:
         design = design.changed(users=users, fold=turns)
-    return design.resized(min(plan.blocks, blocks) * plan.encoder.block, users)
+    blocks, size = min(plan.blocks, blocks), plan.encoder.block
+    # Fewer blocks than a span has make one span of their own.
+    whole_spans = blocks - blocks % (plan.encoder.span // size)
+    return design.resized((whole_spans or blocks) * size, users)
 
 
 def with_small_bank(design: Core, blocks: int) -> Core:

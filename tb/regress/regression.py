@@ -27,6 +27,7 @@ from varpoint.tb.regress.sweep import (
     random_cut_core,
     random_packed_core,
     random_receiver_core,
+    random_span_core,
 )
 from varpoint.tb.run.batch import run_batch
 from varpoint.tb.run.launch import SimulatorName, run_bench
@@ -166,7 +167,13 @@ def jobs_for(
             yield Job("operator-sweep", f"seed {seed}", partial(_bank, seed))
         numbers = range(4 if quick else 36)
         for draw, number, simulator in itertools.product(
-            (random_core, random_cut_core, random_receiver_core, random_packed_core),
+            (
+                random_core,
+                random_cut_core,
+                random_receiver_core,
+                random_packed_core,
+                random_span_core,
+            ),
             numbers,
             simulators,
         ):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -21,10 +21,12 @@ from varpoint.models.link.channels import rng_for
 from varpoint.tb.stimuli.operators import counting, input_bits
 
 COUNTER_BITS = 11
-CUT_STREAM, LEAN_STREAM, RECEIVER_STREAM, PACKED_STREAM = 1, 2, 3, 4
+CUT_STREAM, LEAN_STREAM, RECEIVER_STREAM, PACKED_STREAM, SPAN_STREAM = 1, 2, 3, 4, 5
 SIZES = (1, 3, 5, 12, 2, 4)
 LARGEST_BLOCK = 4
 BANK_SIZES = (1, 2, 3, 4, 5, 12)
+
+Datapath = TypeVar("Datapath", bound=Mvm | Cmac)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,6 +110,15 @@ def _made_lean(core: Mvm | Cmac, is_array: bool, rng: np.random.Generator) -> Mv
     return replace(core, **keys)
 
 
+def _with_roundings(core: Datapath, rng: np.random.Generator) -> Datapath:
+    for key in ("product_fraction", "sum_fraction"):
+        exact = (core.plan.multipliers if key == "product_fraction" else core.plan.sum).exact
+        if rng.random() < 0.4:
+            cut: dict[str, Any] = {key: exact.fraction - int(rng.integers(max(exact.width - 1, 1)))}
+            core = replace(core, **cut)
+    return core
+
+
 def _is_array(number: int) -> bool:
     return number % 7 == 6
 
@@ -144,11 +155,7 @@ def random_core(number: int, seed: int) -> Mvm | Cmac:
     )
     if number % 2:
         core = _made_lean(core, is_array, rng_for(seed, number, LEAN_STREAM))
-    for key in ("product_fraction", "sum_fraction"):
-        exact = (core.plan.multipliers if key == "product_fraction" else core.plan.sum).exact
-        if rng.random() < 0.4:
-            cut: dict[str, Any] = {key: exact.fraction - int(rng.integers(max(exact.width - 1, 1)))}
-            core = replace(core, **cut)
+    core = _with_roundings(core, rng)
     levels: dict[str, Any] = {} if is_array else {"adder_levels": int(rng.integers(1, 4))}
     return replace(core, **levels)
 
@@ -209,6 +216,26 @@ def random_packed_core(number: int, seed: int) -> MatrixDesign:
     family = list(DSP_WIDTHS)[int(rng.integers(len(DSP_WIDTHS)))]
     core = replace(packed_for(exact, family), name=f"packed{number}", **keys)
     return with_random_cuts(core, rng)
+
+
+def random_span_core(number: int, seed: int) -> MatrixDesign:
+    """Several CMs share each exponent of y. Some are packed, and some have a receiver's keys."""
+    rng = rng_for(seed, number, SPAN_STREAM)
+    core = cast(Mvm, random_core(number + _is_array(number), seed))
+    cm_block, lanes, spans = (int(rng.integers(*ends)) for ends in ((1, 4), (2, 5), (1, 4)))
+    width, fraction = int(rng.integers(2, 7)), core.y.fraction
+    steps = np.cumsum(rng.integers(1, 3, rng.integers(1, 5))).tolist()
+    keys: dict[str, Any] = dict.fromkeys(("product_fraction", "sum_fraction", "muting"))
+    keys |= {"y": FXP(width + steps[-1] + int(rng.integers(2)), fraction)}
+    keys |= {"y_vp": VP(width, [fraction - step for step in (0, *steps)])}
+    keys |= {"block": cm_block * lanes, "cm_block": cm_block, "antennas": cm_block * lanes * spans}
+    keys |= {"shared_exponent": core.complex, "three_multipliers": False}
+    keys["truncated_bits"] = int(rng.integers(width)) if core.recode_weights else None
+    core = replace(core, name=f"span{number}", **keys)
+    if number % 4 == 3:
+        core = packed_for(core, list(DSP_WIDTHS)[number % len(DSP_WIDTHS)])
+    core = _with_roundings(core, rng)
+    return with_random_cuts(with_receiver_keys(core, rng) if number % 3 == 1 else core, rng)
 
 
 def random_receiver_core(number: int, seed: int) -> MatrixDesign:

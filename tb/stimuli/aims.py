@@ -131,7 +131,7 @@ def batch_of(
     design: MatrixDesign, witnesses: Sequence[Setting], place: int | None, lane: int | None
 ) -> Batch:
     """A drop of one user and one vector for each: in every lane, or with y in `lane` alone. With a
-    `place`, the other entries of each block are zero, and so cannot hide a wrong exponent."""
+    `place`, the entries that share its exponents are zero, and so cannot hide a wrong one."""
 
     def spread(key: str) -> Any:
         values = np.array([witness[key] for witness in witnesses], np.int64)
@@ -139,8 +139,8 @@ def batch_of(
 
     w, y, antennas = spread("w"), spread("y"), np.arange(design.antennas)
     if place is not None:
-        w[:, :, antennas % design.plan.encoder.block != place] = 0
-        y[:, :, antennas % design.plan.encoder.block != place] = 0
+        w[:, :, (antennas - place) % design.plan.encoder.block != 0] = 0
+        y[:, :, (antennas - place) % design.plan.encoder.span != 0] = 0
     if lane is not None:
         y[:, :, antennas != lane] = 0
     gains = spread("gain")[:, :, 0] if design.protocol.gain_format else None

@@ -14,7 +14,8 @@ from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.streams import TAG_IN, Stream, clocks_in
 from varpoint.models.formats.integers import random_raw
 from varpoint.models.link.channels import SCENARIOS, rng_for
-from varpoint.models.link.uplink import Operands, Qam, Reception, Transmission, control_power
+from varpoint.models.link.qam import Qam
+from varpoint.models.link.uplink import Operands, Reception, Sources, Transmission, control_power
 from varpoint.tb.stimuli.aims import Aims
 from varpoint.tb.stimuli.banks import bank_scenarios, filled, moved, read_back
 from varpoint.tb.stimuli.directed import aimed_cases, mixed_thresholds
@@ -50,7 +51,7 @@ def _channel_blocks(
         turn, channels = block // (2 * len(opened)), opened[block // 2 % len(opened)]
         start = (2 * turn + block % 2) * drops
         sent = Transmission(
-            control_power(channels.take(start, start + drops)), per_drop, Qam(), rng
+            Sources(control_power(channels.take(start, start + drops))), per_drop, Qam(), rng
         )
         reception = Reception(sent, SNRS_DB[turn % len(SNRS_DB)])
         yield f"{channels.label} traffic", reception.operands(design)

@@ -29,15 +29,18 @@ def aimed_cases(design: MatrixDesign, aims: Sequence[Aim]) -> Iterator[Case]:
         groups[
             aim.scenario, *(value for key, value in sorted(aim.witness.items()) if key != "y")
         ].append(aim)
-    size = design.plan.encoder.block
-    # Each entry of a block gets a turn of its own; then all get the same at once.
-    places = [*range(size), None] if size > 1 else [0]
-    for group, place in itertools.product(groups.values(), places):
-        lanes = range(place or 0, design.protocol.lanes, size)
+    size, span = design.plan.encoder.block, design.plan.encoder.span
+    # Each entry that shares an exponent gets a turn of its own; then all get the same at once.
+    turns: list[Sequence[int | None]] = [range(first, span, size) for first in range(size)]
+    for group, places in itertools.product(groups.values(), turns + [[None]] * (span > 1)):
         batches = [
             batch_of(design, [aim.witness], place, lane)
-            for aim in group
-            for lane in (lanes if aim.alone and place is not None else [None])
+            for aim, place in itertools.product(group, places)
+            for lane in (
+                range(place, design.protocol.lanes, span)
+                if aim.alone and place is not None
+                else [None]
+            )
         ]
         w, _, w_threshold, y_threshold, gains = batches[0]
         yield Case(

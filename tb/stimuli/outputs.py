@@ -1,6 +1,7 @@
 """Operands that reach the corners of a core's output stages."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple, cast
 
@@ -13,7 +14,7 @@ from varpoint.models.designs.plan import AnyPlan, FixedPlan
 from varpoint.models.formats import FXP
 from varpoint.models.formats.integers import Bools, Ints
 from varpoint.tb.output_checks import OUTPUT_CHECKS, Corner
-from varpoint.tb.stimuli.corners import within
+from varpoint.tb.stimuli.corners import ends_of_each_index, within
 from varpoint.tb.stimuli.directed import Case
 
 SCENARIO = "gain, rounding and saturation"
@@ -67,18 +68,21 @@ def _spread(number_format: FXP, per_octave: int) -> Ints:
 
 
 class _Sums:
-    """Builds a wanted sum from real products, the nearest first, with one in each CM."""
+    """Builds a wanted sum from real products, the nearest first, with one in each CM. Where CMs
+    share y's exponent, the last antenna of their span has no weight, and a y of `anchor` that sets
+    that exponent."""
 
-    def __init__(self, design: Mvm) -> None:
-        self.design = design
+    def __init__(self, design: Mvm, anchor: int | None = None) -> None:
+        self.design, self.anchor, span = design, anchor, design.plan.encoder.span
         w, y = _spread(design.w, 1), _spread(design.y, VALUES_PER_OCTAVE)
         pairs = np.stack(np.meshgrid(w, y), axis=-1).reshape(-1, 2)
-        entries = np.zeros((2, len(pairs), 1, design.plan.encoder.block, design.parts), np.int64)
-        entries[:, :, 0, 0, 0] = pairs.T
-        lane = design.resized(design.plan.encoder.block, 1)
-        products = lane.plan.sum.arithmetic.plain_sums(entries[0], entries[1], NO_MUTING)[
-            :, 0, 0, 0
-        ]
+        entries = np.zeros((2, len(pairs), span, design.parts), np.int64)
+        entries[:, :, 0, 0] = pairs.T
+        if anchor is not None:
+            entries[1, :, -1, 0] = anchor
+            fits = (pairs[:, 1] <= anchor) & (pairs[:, 1] >= -anchor)
+            pairs, entries = pairs[fits], entries[:, fits]
+        products = design.plan.sum.arithmetic.of_entries(entries[0], entries[1])[:, 0]
         self.products, first = np.unique(products, return_index=True)
         self.pairs = pairs[first]
 
@@ -87,7 +91,13 @@ class _Sums:
         design = self.design
         shift = design.plan.sum.dropped
         low, high, chosen = low << shift, high << shift, np.zeros((design.antennas, 2), np.int64)
-        for antenna in range(0, design.antennas, design.plan.encoder.block):
+        antennas, span = (
+            np.arange(0, design.antennas, design.plan.encoder.block),
+            design.plan.encoder.span,
+        )
+        if self.anchor is not None:
+            chosen[span - 1 :: span, 1], antennas = self.anchor, antennas[(antennas + 1) % span > 0]
+        for antenna in antennas:
             nearest = int(np.abs(self.products - float(min(max(0, low), high))).argmin())
             inside = np.flatnonzero((low <= self.products) & (self.products <= high))
             place = inside[len(inside) // 2] if len(inside) else nearest
@@ -120,8 +130,13 @@ def output_corners(design: MatrixDesign) -> dict[OutputBin, Case | None]:
     if not (stages := design.plan.outputs):
         return {}
     core = cast(Mvm, design)
-    sums, bins = _Sums(core), list[OutputBin]()
+    ends = ends_of_each_index(replace(core.plan.encoder.y, block=1))
+    anchors = [end for end in ends if end > 0] if core.plan.spans else [None]
+    builders, bins = [_Sums(core, anchor) for anchor in anchors], list[OutputBin]()
     for earlier, stage in enumerate(stages):
         corners = OUTPUT_CHECKS.of(stage).corners(stage, stages[-1].result)
         bins += (OutputBin(corner, earlier) for corner in corners)
-    return {wanted: next(_cases(core, wanted, sums), None) for wanted in bins}
+    return {
+        wanted: next((case for sums in builders for case in _cases(core, wanted, sums)), None)
+        for wanted in bins
+    }

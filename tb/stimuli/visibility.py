@@ -85,12 +85,10 @@ class FixedSums:
 
     def _products(self, lanes: Batch) -> Ints:
         w_small, y_small = self.design.small(lanes.w, lanes.y, lanes.thresholds)
-        return self.design.plan.sum.arithmetic.of_entries(lanes.w, lanes.y, w_small & y_small)[
-            :, 0, 0
-        ]
+        return self.design.plan.sum.arithmetic.of_entries(lanes.w, lanes.y, w_small & y_small)[:, 0]
 
     def shows(self, at: Places, rival: Setting) -> Bools:
-        size = self.design.plan.encoder.block
+        size = self.design.plan.encoder.span
         place = at.antenna % size
         lanes = self.batch.rows(at, (at.antenna - place)[:, None, None] + np.arange(size))
         own, other = self._products(lanes), self._products(lanes.changed(place, rival))

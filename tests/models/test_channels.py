@@ -4,9 +4,10 @@ import pytest
 from varpoint.datafiles.channel_files import ChannelSource
 from varpoint.generator import load_design
 from varpoint.models.link.channels import GeneratedChannels
+from varpoint.models.link.qam import Qam
 from varpoint.models.link.uplink import (
-    Qam,
     Reception,
+    Sources,
     Transmission,
     beam_energy_shares,
     control_power,
@@ -60,7 +61,7 @@ def test_qam_is_gray_coded_with_unit_energy(order):
 def test_uplink_scales_into_a_design_and_back(preset):
     design = load_design(preset)
     h = control_power(GeneratedChannels("los", 64, 8, 1).take(0, 20))
-    reception = Reception(Transmission(h, 20, Qam(), np.random.default_rng(0)), 15.0)
+    reception = Reception(Transmission(Sources(h), 20, Qam(), np.random.default_rng(0)), 15.0)
     operands = reception.operands(design)
     assert np.std(design.y_format.decode(operands.y)) == pytest.approx(design.y_rms, rel=0.05)
     assert np.abs(design.w_format.decode(operands.w)).max(axis=(2, 3)) == pytest.approx(

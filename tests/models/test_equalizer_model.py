@@ -12,7 +12,7 @@ from varpoint.models import FXP, VP, InputError
 from varpoint.models.arith.entries import NO_MUTING, Thresholds
 from varpoint.models.designs.mvm import Mvm
 from varpoint.models.designs.streams import join
-from varpoint.tb.regress.sweep import random_core
+from varpoint.tb.regress.sweep import random_core, random_span_core
 
 GREATEST_CLAMPED = {4: 6, 6: 26, 8: 106, 10: 426, 12: 1706}
 
@@ -52,23 +52,27 @@ def times(w, y, design):
 
 
 def exact_result(design, row, vector, thresholds):
-    total = [0, 0]
-    for w, y in zip(*(np.split(raw, design.plan.blocks) for raw in (row, vector)), strict=True):
-        block = [0, 0]
-        seen_w = seen_by_multiplier(w, design.w, design.w_vp, design)
-        seen_y = seen_by_multiplier(y, design.y, design.y_vp, design)
+    total, size = [0, 0], design.plan.encoder.block
+    spans = np.split(vector, design.antennas // (getattr(design, "block", 1) or 1))
+    all_y = [e for span in spans for e in seen_by_multiplier(span, design.y, design.y_vp, design)]
+    for first in range(0, design.antennas, size):
+        block, w, y = [0, 0], row[first : first + size], vector[first : first + size]
+        seen_w, seen_y = seen_by_multiplier(w, design.w, design.w_vp, design), all_y[first:][:size]
         for n, ((a, b), (c, d)) in enumerate(zip(seen_w, seen_y, strict=True)):
             if max(abs(w[n])) >= thresholds.w or max(abs(y[n])) >= thresholds.y:
                 block[0] += times(a, c, design) - times(b, d, design)
                 block[1] += times(a, d, design) + times(b, c, design)
+        # A CM that never sees y's exponent rounds as if that were the first of the list.
+        unseen = design.y_vp.exponents[0] - seen_y[0][0][1] if design.plan.spans else 0
         for part, product in enumerate(block):
-            total[part] += to_odd(product, design.plan.multipliers.product.fraction)
+            total[part] += to_odd(product, design.plan.multipliers.product.fraction - unseen)
     return [to_odd(part, design.output_format.fraction) for part in total[: design.parts]]
 
 
-@pytest.mark.parametrize("number", range(80))
+@pytest.mark.parametrize("number", range(110))
 def test_model_equals_rational_arithmetic(number):
-    design = random_core(number, seed=7)
+    design = (random_core if number < 80 else random_span_core)(number, seed=7)
+    design = design.changed(row_gain=None, output=None) if design.plan.outputs else design
     w, y = random_operands(design, 1, 4, number)
     w[0, 0], y[0, 0] = design.w.raw_range[0], design.y.raw_range[0]
     thresholds = (

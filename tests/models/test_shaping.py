@@ -10,15 +10,16 @@ from varpoint.models.arith.entries import from_parts
 from varpoint.models.designs.mvm import Mvm
 from varpoint.models.link import shaping
 from varpoint.models.link.channels import GeneratedChannels
-from varpoint.models.link.uplink import Equalizer, control_power, to_beamspace
+from varpoint.models.link.uplink import Equalizer, Sources, control_power, to_beamspace
 from varpoint.models.link.weights import checked_weights
-from varpoint.studies.link.ber import Contender, ber
+from varpoint.studies.link.ber import ber
 from varpoint.studies.link.blocks import Link
+from varpoint.studies.link.counting import Contender
 
 CLAMPED = SMALL_LEAN.resized(32, 4)
 LEAN = replace(CLAMPED, clamp_weights=None)
-EQUALIZER = Equalizer(control_power(GeneratedChannels("nlos", 32, 4, 1).take(0, 20)), 12.0)
-W, COVARIANCE = EQUALIZER.w("beamspace"), EQUALIZER.covariance("beamspace")
+EQUALIZER = Equalizer(Sources(control_power(GeneratedChannels("nlos", 32, 4, 1).take(0, 20))), 12.0)
+W, COVARIANCE = EQUALIZER.w("beamspace"), EQUALIZER.channel("beamspace").covariance()
 
 
 def seen(design, raw):

@@ -14,8 +14,9 @@ from varpoint.models.formats.variable import VP
 from varpoint.models.link.channels import GeneratedChannels, StoredChannels
 from varpoint.studies.figures import amount
 from varpoint.studies.files import csv_text
-from varpoint.studies.link.ber import Contender, ber
+from varpoint.studies.link.ber import ber
 from varpoint.studies.link.blocks import Link
+from varpoint.studies.link.counting import Contender
 from varpoint.studies.link.crossing import losses
 from varpoint.studies.link.quantization import nmse
 

@@ -7,7 +7,7 @@ from varpoint.models.designs.pipeline import Step
 from varpoint.models.designs.stages.stage import Stage
 from varpoint.models.formats.base import NumberFormat, WordFormat
 from varpoint.models.formats.convert import fxp2vp_rule
-from varpoint.models.formats.integers import Floats
+from varpoint.models.formats.integers import Floats, Ints
 
 LAST_STEP = Step("convert", "completes the operands, and flags the small ones")
 
@@ -29,8 +29,17 @@ class Encoder(Stage):
 
     @property
     def block(self) -> int:
-        """How many neighbouring antennas share an exponent, and so a CM."""
+        """How many neighbouring antennas share a CM, and so their exponents."""
         return 1
+
+    @property
+    def span(self) -> int:
+        """How many share y's exponent: one block, or several."""
+        return self.block
+
+    def y_at_cms(self, raw: Ints) -> Ints:
+        """Where a span has several blocks, their CMs take only y's significands."""
+        return raw
 
     @property
     def w_peak(self) -> float:
@@ -95,13 +104,20 @@ class Converters(Encoder):
 
     @property
     def rules(self) -> list[str]:
-        conversion = fxp2vp_rule(self.y.rounding, self.y.shared and self.is_complex, self.block)
+        conversion = fxp2vp_rule(self.y.rounding, self.y.shared and self.is_complex, self.span)
         clamping = f"A significand of W above {self.w.clamp} is stored as {self.w.clamp}."
         return [conversion] * self.converts + [clamping] * bool(self.w.clamp)
 
     @property
     def block(self) -> int:
+        return self.w.block
+
+    @property
+    def span(self) -> int:
         return self.y.block
+
+    def y_at_cms(self, raw: Ints) -> Ints:
+        return raw if self.span == self.block else self.y.convert(raw)[0]
 
     @property
     def w_peak(self) -> float:

@@ -10,7 +10,7 @@ from varpoint.models.arith.cm_plan import CmPlan
 from varpoint.models.arith.dsp_plan import DspPlan
 from varpoint.models.arith.terms import Terms
 from varpoint.models.designs.pipeline import Register, Step
-from varpoint.models.designs.stages.stage import Stage, adder_steps, compressor_steps
+from varpoint.models.designs.stages.stage import Stage, adder_steps, compressor_steps, shifter_steps
 from varpoint.models.formats import FXP
 from varpoint.models.formats.base import NumberFormat, WordFormat
 from varpoint.models.formats.floats import FLP
@@ -50,12 +50,6 @@ def _logic_steps(cm: CmPlan) -> Iterator[Step]:
     yield from compressor_steps("multiply", cm.levels)
     if cm.added_width:
         yield from adder_steps("multiply", cm.added_width, "optional")
-
-
-def _shifter_steps(cm: CmPlan) -> Iterator[Step]:
-    for level in range(1, len(cm.shifter.stages)):
-        yield Step(f"shift.level{level}", "one level of the shift by the exponents")
-    yield Step("shift", "completes the shift by the exponents")
 
 
 class Multipliers(Stage):
@@ -102,11 +96,12 @@ class FixedMultipliers(Multipliers):
     @property
     def steps(self) -> list[Step]:
         cm = self.cm
+        shifts = shifter_steps("shift", cm.shifter, "the exponents")
         steps = [
             *(dsp_steps(cm.dsp) if cm.dsp else _logic_steps(cm)),
-            *(_shifter_steps(cm) if cm.shifts_each else ()),
+            *(shifts if cm.shifts_each else ()),
             *[COMBINE] * cm.combines,
-            *(_shifter_steps(cm) if cm.shifts_sums else ()),
+            *(shifts if cm.shifts_sums else ()),
         ]
         return _ending_in_product(steps, self.register)
 

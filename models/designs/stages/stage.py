@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import TypeVar
 
+from varpoint.models.arith.shifter import Shifter
 from varpoint.models.designs.pipeline import Register, Step
 from varpoint.models.errors import InputError
 from varpoint.models.formats.base import NumberFormat
@@ -46,6 +47,12 @@ class StageTable(dict[type[Stage], Entry]):
 def compressor_steps(block: str, levels: int) -> list[Step]:
     work = "one level of full adders, with no carry running"
     return [Step(f"{block}.compress{level + 1}", work) for level in range(levels)]
+
+
+def shifter_steps(block: str, shifter: Shifter, by: str) -> list[Step]:
+    levels = range(1, len(shifter.stages))
+    inner = (Step(f"{block}.level{level}", f"one level of the shift by {by}") for level in levels)
+    return [*inner, Step(block, f"completes the shift by {by}")]
 
 
 def adder_steps(block: str, width: int, last: Register) -> Iterator[Step]:

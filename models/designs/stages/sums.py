@@ -1,7 +1,7 @@
 """The stage that adds a user's products: at once in a tree, or one by one."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -9,11 +9,12 @@ import numpy as np
 from varpoint.models.arith.carry_save import rows_by_level
 from varpoint.models.arith.entries import Thresholds, is_small
 from varpoint.models.arith.products import Products
+from varpoint.models.arith.shifter import Shifter, shifter_plan
 from varpoint.models.designs.pipeline import Step
 from varpoint.models.designs.stages.encoder import Converters
 from varpoint.models.designs.stages.multiplier import FixedMultipliers, FloatMultipliers
-from varpoint.models.designs.stages.stage import Stage, adder_steps, compressor_steps
-from varpoint.models.formats import FXP
+from varpoint.models.designs.stages.stage import Stage, adder_steps, compressor_steps, shifter_steps
+from varpoint.models.formats import FXP, VP
 from varpoint.models.formats.base import NumberFormat, WordFormat
 from varpoint.models.formats.floats import FLOAT_RULE, FLP
 from varpoint.models.formats.integers import Array, Ints, drop_bits, index_width
@@ -44,16 +45,21 @@ class Sum(Stage):
 
 @dataclass(frozen=True)
 class FixedSum(Sum):
-    """It adds `terms` products with every bit, and rounds that to `kept`."""
+    """It adds `terms` products with every bit, and rounds that to `cut` if there is one."""
 
     encoder: Converters
     multipliers: FixedMultipliers
     terms: int
-    kept: FXP
+    cut: FXP | None = field(default=None, kw_only=True)
 
     @property
     def result(self) -> FXP:
-        return self.kept
+        return self.cut or self.exact
+
+    @property
+    def unshifted(self) -> "FixedSum":
+        """The part that adds the products as the CMs give them."""
+        return self
 
     @property
     def exact(self) -> FXP:
@@ -61,7 +67,7 @@ class FixedSum(Sum):
 
     @property
     def dropped(self) -> int:
-        return self.exact.width - self.kept.width
+        return self.exact.width - self.result.width
 
     @property
     def growth(self) -> int:
@@ -70,7 +76,7 @@ class FixedSum(Sum):
 
     @property
     def formats(self) -> dict[str, NumberFormat]:
-        return {"Sum": self.exact, **({"Rounded sum": self.kept} if self.dropped else {})}
+        return {"Sum": self.exact, **({"Rounded sum": self.result} if self.dropped else {})}
 
     @property
     def rules(self) -> list[str]:
@@ -90,18 +96,24 @@ class FixedSum(Sum):
         return drop_bits(self.arithmetic.sums(w, y, thresholds), self.dropped, "odd")
 
 
+def pair_steps(block: str, terms: int, last: str) -> list[Step]:
+    """Those of a tree in which each level adds pairs of terms."""
+    work, levels = "one level of the adder tree", index_width(terms)
+    inner = (Step(f"{block}.level{level}", work) for level in range(1, levels))
+    return [*inner, Step(block, last, "always")] if levels else []
+
+
 class AdderTree(FixedSum):
     """Each level adds pairs of terms."""
 
     @property
     def levels(self) -> list[Step]:
         """The steps before the last adder."""
-        work = "one level of the adder tree"
-        return [Step(f"sum.level{level}", work) for level in range(1, self.growth)]
+        return self.steps[:-1]
 
     @property
     def steps(self) -> list[Step]:
-        return [*self.levels, Step("sum", "completes the sum", "always")] if self.growth else []
+        return pair_steps("sum", self.terms, "completes the sum")
 
 
 class CarrySaveTree(FixedSum):
@@ -118,6 +130,58 @@ class CarrySaveTree(FixedSum):
     @property
     def steps(self) -> list[Step]:
         return [*self.levels, *adder_steps("sum", self.exact.width, "always")]
+
+
+@dataclass(frozen=True)
+class SpanSums(FixedSum):
+    """For a y whose exponent serves a span of several CMs. A `tree` adds each span's products, a
+    shifter applies the span's exponent, and a second tree adds the spans."""
+
+    tree: AdderTree | CarrySaveTree
+
+    @property
+    def unshifted(self) -> FixedSum:
+        return self.tree
+
+    @property
+    def spans(self) -> int:
+        return self.terms // self.tree.terms
+
+    @property
+    def shifted(self) -> VP:
+        """What the shifter takes: a span's sum, under y's exponent."""
+        exact, exponents = self.tree.exact, self.encoder.y.at_multiplier.exponents
+        return VP(exact.width, [exact.fraction - exponents[0] + f for f in exponents])
+
+    @property
+    def shifter(self) -> Shifter:
+        return shifter_plan(self.shifted, self.shifted.exact_fxp())
+
+    @property
+    def exact(self) -> FXP:
+        return exact_sum(self.shifted.exact_fxp(), self.spans)
+
+    @property
+    def levels(self) -> list[Step]:
+        """Those of the trees, and the shifter's last step."""
+        return [step for step in self.steps[:-1] if not step.name.startswith("align.")]
+
+    @property
+    def steps(self) -> list[Step]:
+        *steps, added = self.tree.steps
+        steps.append(added._replace(work="adds up each span of antennas", register="optional"))
+        steps += shifter_steps("align", self.shifter, "y's exponent")
+        steps += pair_steps("total", self.spans, "completes the sum")
+        return [*steps[:-1], steps[-1]._replace(register="always")]
+
+    @property
+    def rules(self) -> list[str]:
+        rule = (
+            "The CMs multiply y's significands as if y had its first exponent, and their products "
+            f"have the format above. The sum over {self.encoder.span} antennas is then shifted by "
+            "the exponent that they share."
+        )
+        return [rule, *super().rules]
 
 
 class Accumulator(FixedSum):
