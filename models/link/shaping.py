@@ -13,6 +13,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from varpoint.models.arith.entries import from_parts, to_parts
+from varpoint.models.arith.operand import Operand
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.errors import InputError
 from varpoint.models.formats.integers import Array, Floats, Ints
@@ -72,10 +73,22 @@ def _strongest_first(energies: Floats, block: int) -> Ints:
     return np.asarray(blocks * block + within).reshape(energies.shape)
 
 
-def _factor(covariance: Array, block: int) -> tuple[Ints, Array]:
+def _order_for(design: MatrixDesign, w: Array, energies: Floats, gains: Floats) -> Ints:
+    """Nothing makes up for the errors of the last inputs, so those should be small. Where W has
+    exponents, small weights err least; and its largest rows are those of the weakest users."""
+    operands = design.plan.encoder.operands
+    if not (operands and operands[1].at_multiplier.index_bits):
+        return _strongest_first(energies, 1)
+    # Any gain of a matrix's rows keeps the squares within a double.
+    parts = to_parts(w * gains[:, :1, :1], 2).reshape(*w.shape[:2], -1)
+    squares = np.einsum("mub,mub->mb", parts, parts)
+    return _strongest_first(energies * (squares[:, ::2] + squares[:, 1::2]), operands[1].block)
+
+
+def _factor(covariance: Array, block: int, order: Ints | None = None) -> tuple[Ints, Array]:
     """The order of the inputs, and A in that order, on a scale of its own."""
     energies = np.diagonal(covariance, axis1=-2, axis2=-1).real
-    order = _strongest_first(energies, block)
+    order = _strongest_first(energies, block) if order is None else order
     # The lower factor of the reversed matrix is the reverse of the upper one.
     rising, mean = order[:, ::-1], energies.mean(axis=-1)[:, None, None]
     ordered = covariance[np.arange(len(order))[:, None, None], rising[..., None], rising[:, None]]
@@ -148,27 +161,34 @@ def _shaped(design: MatrixDesign, w: Array, covariance: Array, gains: Floats) ->
     return _joined(pieces)
 
 
-def _shaped_in_c(design: MatrixDesign, w: Array, channel: Channel, gains: Floats) -> Weights:
-    operand, h = design.plan.encoder.operands[1], np.ascontiguousarray(channel.h, np.complex128)
-    parts = h.view(np.float64)
-    energies = np.einsum("mbi,mbi->mb", parts, parts) + channel.noise_power[:, None]
-    mean, step = energies.mean(axis=-1), operand.port.step
-    floors = channel.noise_power + DAMPING * np.where(mean > 0, mean, 1.0)
+def _shaped_in_c(
+    operand: Operand, w: Array, h: Array, floors: Floats, order: Ints, gains: Floats
+) -> Weights:
+    step = operand.port.step
     raw, chosen = np.empty((*w.shape, 2), np.int64), np.empty(w.shape[:2], np.int64)
-    arrays = (np.ascontiguousarray(w, np.complex128), h, _strongest_first(energies, operand.block))
+    arrays = (np.ascontiguousarray(w, np.complex128), h, order)
     grids = np.ascontiguousarray(operand.exact_grids.T) / step
     shape = (*gains.shape, *h.shape[1:], operand.block, operand.grids)
     fill(raw, chosen, *arrays, floors, gains / step, grids, shape)
-    return Weights(raw[..., : design.parts], np.take_along_axis(gains, chosen[:, None], 1)[:, 0])
+    return Weights(raw, np.take_along_axis(gains, chosen[:, None], 1)[:, 0])
 
 
 def _shaped_for(design: MatrixDesign, w: Array, channel: Channel, gains: Floats) -> Weights:
-    if IS_BUILT and design.plan.encoder.operands and design.w_format.width <= WIDEST_IN_C:
-        return _shaped_in_c(design, w, channel, gains)
-    step = max(ENTRIES_AT_ONCE // design.antennas**2, 1)
+    h, operands = np.ascontiguousarray(channel.h, np.complex128), design.plan.encoder.operands
+    parts = h.view(np.float64)
+    energies = np.einsum("mbi,mbi->mb", parts, parts) + channel.noise_power[:, None]
+    order, mean = _order_for(design, w, energies, gains), energies.mean(axis=-1)
+    if IS_BUILT and operands and design.w_format.width <= WIDEST_IN_C:
+        floors = channel.noise_power + DAMPING * np.where(mean > 0, mean, 1.0)
+        raw, chosen = _shaped_in_c(operands[1], w, h, floors, order, gains)
+        return Weights(raw[..., : design.parts], chosen)
+    step, block = max(ENTRIES_AT_ONCE // design.antennas**2, 1), design.plan.encoder.block
     slices = (slice(first, first + step) for first in range(0, len(w), step))
     return _joined(
-        _shaped(design, w[some], channel.covariance(some), gains[some]) for some in slices
+        _best_rows(
+            design, w[some], *_factor(channel.covariance(some), block, order[some]), gains[some]
+        )
+        for some in slices
     )
 
 

@@ -23,7 +23,7 @@ from varpoint.models.link.uplink import (
 from varpoint.toolchain.cache import array_digest
 
 DEFAULT_QAM = Qam()
-NOISE_STREAM, PILOT_STREAM, NEAR_STREAM, INTERFERER_STREAM = 100, 101, 102, 103
+NOISE_STREAM, PILOT_STREAM, NEAR_STREAM, INTERFERER_STREAM, PHASE_STREAM = range(100, 105)
 ENTRIES_PER_PIECE = 1 << 16
 # The hard drops of a block are dealt into so many pieces of work, to keep all workers busy.
 HARD_PIECES = 2
@@ -48,10 +48,12 @@ class LinkSettings(TypedDict):
 
 class Focus(NamedTuple):
     """Only the `hard` drops get all of a link's vectors. The others get one in `thinning`, and
-    each of their errors counts so many times."""
+    each of their errors counts so many times. With several `phases`, a hard drop's vectors are
+    shared out among so many random phases of its users, and W rounds differently under each."""
 
     hard: tuple[int, ...]
     thinning: int
+    phases: int = 1
 
 
 @dataclass(frozen=True)
@@ -101,12 +103,12 @@ class Link:
         spans = self.channels.spans(self.drops, self.first_drop)
         if not self.focus:
             return [Block(self, *span) for span in spans]
-        (hard, thinning), blocks = self.focus, []
-        every, thinned = (self.with_vectors(self.vectors // n) for n in (1, thinning))
+        (hard, thinning, phases), blocks = self.focus, []
+        turned, thinned = (self.with_vectors(self.vectors // n) for n in (phases, thinning))
         for start, stop in spans:
             is_hard = np.isin(np.arange(start, stop), hard)
             for chosen in np.array_split(np.flatnonzero(is_hard), HARD_PIECES):
-                blocks.append(Block(every, start, stop, tuple(chosen.tolist())))
+                blocks.append(Block(turned, start, stop, tuple(chosen.tolist()), 1, phases))
             easy = tuple(np.flatnonzero(~is_hard).tolist())
             blocks.append(Block(thinned, start, stop, easy, thinning))
         return [block for block in blocks if block.chosen]
@@ -139,13 +141,15 @@ class Link:
 
 @dataclass(frozen=True)
 class Block:
-    """The drops from `start` to `stop`, or those `chosen`. An error counts `weight` times."""
+    """The drops from `start` to `stop`, or those `chosen`. An error counts `weight` times.
+    Each drop comes `phases` times in a row."""
 
     link: Link
     start: int
     stop: int
     chosen: tuple[int, ...] = ()
     weight: int = 1
+    phases: int = 1
     # Where drop `start` lies in the link's channels, if not at `start`.
     offset: int | None = None
 
@@ -155,12 +159,13 @@ class Block:
         if offset is None and isinstance(link.channels, StoredChannels):
             part = StoredChannels(link.channels.take(self.start, self.stop), link.channels.label)
             link, offset = replace(link, channels=part), 0
-        return Block, (link, self.start, self.stop, self.chosen, self.weight, offset)
+        return Block, (link, self.start, self.stop, self.chosen, self.weight, self.phases, offset)
 
     def sources(self) -> Sources:
         link, first = self.link, self.start if self.offset is None else self.offset
-        drops = link.channels.take(first, first + self.stop - self.start)
-        h = control_power(drops, link.power_control)
+        h = control_power(
+            link.channels.take(first, first + self.stop - self.start), link.power_control
+        )
         pilots, near, foreign = (
             rng_for(link.seed, stream, self.start)
             for stream in (PILOT_STREAM, NEAR_STREAM, INTERFERER_STREAM)
@@ -170,7 +175,14 @@ class Block:
         if link.interferers:
             h = with_interferers(h, link.interferers, link.interferer_db, foreign)
         noise = unit_noise(h.shape, pilots) if link.estimated_channel else None
-        return Sources(h, noise, link.interferers).some(np.array(self.chosen or range(len(h))))
+        drops = np.repeat(self.chosen or range(len(h)), self.phases)
+        sources = Sources(h, noise, link.interferers).some(drops)
+        if self.phases == 1:
+            return sources
+        turns = rng_for(link.seed, PHASE_STREAM, self.start, drops[0]).random(
+            sources.h[:, :1].shape
+        )
+        return sources._replace(h=sources.h * np.exp(2j * np.pi * turns))
 
     def equalizer(self, snr_db: float) -> Equalizer:
         return Equalizer(self.sources(), snr_db)

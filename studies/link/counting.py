@@ -117,7 +117,8 @@ def _count(field: Sequence[Contender], points: Sequence[_Point], block: Block) -
                 if design.plan.saturates:
                     counts.saturated[at] = design.saturates(*of_core).mean(axis=(1, 2))
                 counts.output_level[at] = level or 0
-    return np.concatenate(pieces, axis=-1)
+    by_drop = np.concatenate(pieces, axis=-1).reshape(*pieces[0].shape[:-1], -1, block.phases)
+    return np.asarray(np.concatenate([by_drop[:1].sum(axis=-1), by_drop[1:].mean(axis=-1)]))
 
 
 def count_errors(

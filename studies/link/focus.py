@@ -32,13 +32,17 @@ def error_slopes(link: Link, powers: Floats, target: float) -> Floats:
     return np.asarray(distance * np.exp(-(distance**2) / 2) / powers)
 
 
-def focused(link: Link, snr_db: float, target: float, vectors: int) -> Link:
+def focused(link: Link, snr_db: float, target: float, vectors: int, most_phases: int = 1) -> Link:
     """With at least so many vectors on the drops that set the error rate, and fewer on the rest."""
     powers = error_powers(link := link.with_vectors(vectors), snr_db)
     slopes = np.sum(error_slopes(link, powers, target) * powers, axis=1)
     order = np.argsort(-slopes, kind="stable")
     count = int(np.searchsorted(np.cumsum(slopes[order]), HARD_SHARE * slopes.sum())) + 1
-    thinning = min(MOST_THINNING, link.vectors // link.vectors_per_trial)
-    easy = link.with_vectors(-(-link.vectors // thinning))
+    # Both are powers of two, so the vectors are a multiple of both.
+    most = 1 << (link.vectors // link.vectors_per_trial).bit_length() - 1
+    thinning, phases = min(MOST_THINNING, most), min(most_phases, most)
+    share = link.with_vectors(-(-link.vectors // max(thinning, phases)))
     hard = tuple(sorted((link.first_drop + order[:count]).tolist()))
-    return replace(link, vectors=thinning * easy.vectors, focus=Focus(hard, thinning))
+    return replace(
+        link, vectors=max(thinning, phases) * share.vectors, focus=Focus(hard, thinning, phases)
+    )

@@ -29,7 +29,9 @@ from varpoint.toolchain.progress import say, tracked
 
 PRODUCTS_FOR_CUTS = 1 << 15
 # Cutting products saves some designs more than others, so those this near a front stay in.
-NEAR_FRONT = 1.08
+NEAR_FRONT = 1.06
+# That is only worth its time for operands that take about this share of the budget.
+LIKELY_SHARES = (0.4, 1.2)
 # The cost model cannot tell designs apart that are this near.
 NEAR_BEST = 1.04
 # The antennas in a CM; and those that share y's exponent, unless all do.
@@ -231,5 +233,9 @@ def ranked_candidates(
     ranked: dict[str, list[Candidate]] = {family: [] for family in FAMILIES}
     for family, tier in sorted(pools):
         found = pools[family, tier]
-        ranked[family] += builder.near_front(found[c] for c in front(list(found), NEAR_FRONT))
+        on_front, (least, most) = set(front(list(found))), LIKELY_SHARES
+        near = (
+            c for c in front(list(found), NEAR_FRONT) if least < c.share < most or c in on_front
+        )
+        ranked[family] += builder.near_front(found[c] for c in near)
     return ranked

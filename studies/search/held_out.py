@@ -2,24 +2,38 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from varpoint.models.designs.mvm import Mvm
 from varpoint.models.errors import InputError
+from varpoint.models.formats.integers import Array
 from varpoint.studies.link.ber import ber, float_crossing, losses_around
 from varpoint.studies.link.blocks import Link
 from varpoint.studies.link.conditions import Condition
 from varpoint.studies.link.counting import Contender, count_errors
+from varpoint.studies.link.crossing import losses_near
 from varpoint.studies.link.focus import focused
 from varpoint.studies.search.records import HeldOut
 from varpoint.studies.workers import Workers
 
 CONFIRMING_OFFSETS = (-2, 0, 2)
 # A design that is too close to call gets this many times the vectors.
-MORE_NOISE = 6
+MORE_NOISE, LABEL = 12, "Deciding a close call"
+LEAST_SLOPE_STEP_DB = 0.25
+# With fewer, preparing W for each phase would be most of the work.
+VECTORS_FOR_A_PHASE = 256
 SCREENING_DROPS, SCREENING_VECTORS = 128, 8192
 # The lowest level, the highest, and the worst between them.
 COUNTED_LEVELS = 3
+
+# A loss, and the top of its interval.
+Figure: TypeAlias = tuple[float | None, float | None]
+
+
+def _phases(vectors: int) -> int:
+    """A power of two. The few drops that set the error rate would each have their own luck in how
+    W rounds, which says nothing of other drops. So their users get several carrier phases."""
+    return 1 << max(vectors // VECTORS_FOR_A_PHASE, 1).bit_length() - 1
 
 
 class _Runs(NamedTuple):
@@ -38,6 +52,7 @@ class HeldOutLink:
     condition: Condition
     budget: float
     _runs: _Runs | None = None
+    _ideal: Array | None = None
 
     @property
     def figure_count(self) -> int:
@@ -48,7 +63,10 @@ class HeldOutLink:
             link, target = self.condition.link, self.condition.target
             link = replace(link, first_drop=link.drops // 2, drops=link.drops - link.drops // 2)
             snr = float_crossing(link, target, workers)
-            first, second = (focused(link, snr, target, n * link.vectors) for n in (1, MORE_NOISE))
+            first, second = (
+                focused(link, snr, target, n, _phases(n))
+                for n in (link.vectors, MORE_NOISE * link.vectors)
+            )
             curve = ber(first, {}, target, None, workers, CONFIRMING_OFFSETS)
             if curve["float_snr_db"] is None:
                 raise InputError(
@@ -70,39 +88,45 @@ class HeldOutLink:
         counts = count_errors(short, field, [runs.snr_db], workers, "Trying each level")
         return [levels[0], levels[1 + int(counts.added_noise[2:-1, 0].argmax())], levels[-1]]
 
-    def _losses(
-        self, design: Mvm, levels: Sequence[float], link: Link, workers: Workers
-    ) -> dict[float, HeldOut]:
-        field, target = [Contender(design, level_db=db) for db in levels], self.condition.target
-        _, *losses = losses_around(link, field, self._prepared(workers).points, target, workers)
-        return {
-            level: {
-                "data": link.channels.label,
-                "condition": self.condition.traffic,
-                "level_db": level,
-                "value_db": loss.loss_db,
-                "upper_db": (loss.loss_interval_db or (None, None))[1],
-            }
-            for level, loss in zip(levels, losses, strict=True)
-        }
+    def _roughly(self, field: Sequence[Contender], runs: _Runs, workers: Workers) -> list[Figure]:
+        _, *losses = losses_around(runs.first, field, runs.points, self.condition.target, workers)
+        return [(loss.loss_db, (loss.loss_interval_db or (None, None))[1]) for loss in losses]
 
-    def _is_lost(self, figure: HeldOut) -> bool:
-        value, upper = figure["value_db"], figure["upper_db"]
-        return value is None or upper is None or value > self.budget
+    def _closely(self, field: Sequence[Contender], runs: _Runs, workers: Workers) -> list[Figure]:
+        """All the noise goes to one question: with the budget added to its SNR, does the design
+        make fewer errors than floating point does without?"""
+        link, snr, step = runs.second, runs.snr_db, max(min(self.budget, 1.0), LEAST_SLOPE_STEP_DB)
+        if self._ideal is None:
+            self._ideal = count_errors(link, [], [snr, snr + step], workers, LABEL).errors[0]
+        errors = count_errors(link, field, [snr + self.budget], workers, LABEL).errors[1:, 0]
+        return losses_near(self.budget, self._ideal, step, errors, link.seed)
 
-    def _is_close(self, figure: HeldOut) -> bool:
+    def _is_lost(self, value: float | None, upper: float | None) -> bool:
+        return value is None or upper is None or value - (upper - value) / 2 > self.budget
+
+    def _is_close(self, value: float | None, upper: float | None) -> bool:
         """A pass must be clear by twice its interval, so that looking twice does not make passing
         easier."""
-        return 2 * (figure["upper_db"] or 0.0) - (figure["value_db"] or 0.0) > self.budget
+        return 2 * (upper or 0.0) - (value or 0.0) > self.budget
 
     def figures(self, design: Mvm, workers: Workers) -> list[HeldOut]:
         runs = self._prepared(workers)
-        found = self._losses(
-            design, self._harshest_levels(design, runs, workers), runs.first, workers
-        )
-        if not any(map(self._is_lost, found.values())):
-            close = [level for level, figure in found.items() if self._is_close(figure)]
+        field = [
+            Contender(design, level_db=db) for db in self._harshest_levels(design, runs, workers)
+        ]
+        found = dict(zip(field, self._roughly(field, runs, workers), strict=True))
+        close = [contender for contender in field if self._is_close(*found[contender])]
+        if close and not any(self._is_lost(*figure) for figure in found.values()):
             # The output level of a design with row gains follows from the ends of the range.
-            close = list(found) if close and design.row_gain else close
-            found |= self._losses(design, close, runs.second, workers) if close else {}
-        return list(found.values())
+            close = field if design.row_gain else close
+            found |= zip(close, self._closely(close, runs, workers), strict=True)
+        return [
+            {
+                "data": runs.first.channels.label,
+                "condition": self.condition.traffic,
+                "level_db": contender.level_db,
+                "value_db": value,
+                "upper_db": upper,
+            }
+            for contender, (value, upper) in found.items()
+        ]

@@ -144,12 +144,23 @@ class ArrayCoverage(Coverage):
             if any(aim.inputs[key] not in present[key] for key in present if key in aim.inputs):
                 continue
             at = _places(batch, aim, lanes)
-            if len(at.drop):
-                shown = outputs.shows(at, aim.rival)
-                lanes[at.user[shown], at.antenna[shown] % lanes.shape[1]] = False
-                if not lanes.any():
-                    done.add(number)
+            # Most lanes need only one of their places, so each round tries four times as many.
+            turn, tried = _turns(at.user * lanes.shape[1] + at.antenna % lanes.shape[1]), 0
+            while (left := (turn >= tried) & lanes[at.user, at.antenna % lanes.shape[1]]).any():
+                tried = 4 * tried + 1
+                some = Places(*(axis[left & (turn < tried)] for axis in at))
+                shown = outputs.shows(some, aim.rival)
+                lanes[some.user[shown], some.antenna[shown] % lanes.shape[1]] = False
+            if not lanes.any():
+                done.add(number)
         self.waiting = [item for number, item in enumerate(self.waiting) if number not in done]
+
+
+def _turns(keys: Ints) -> Ints:
+    """For each key, how many equal ones come before it."""
+    order, turns = np.argsort(keys, kind="stable"), np.empty_like(keys)
+    turns[order] = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
+    return turns
 
 
 def _places(batch: Batch, aim: Aim, waiting: Bools) -> Places:
@@ -159,6 +170,7 @@ def _places(batch: Batch, aim: Aim, waiting: Bools) -> Places:
         same = getattr(batch, key) == value
         fits[key[0]] &= same.all(axis=-1) if key in fits else same
     fits["w"] &= waiting[:, np.arange(batch.w.shape[2]) % waiting.shape[1]]
-    # An entry of y that is zero shows nothing of W.
-    fits["y"] &= batch.y.any(axis=-1) | ("y" in aim.inputs)
+    for key in fits.keys() - aim.inputs.keys():
+        # A factor of zero shows nothing of the other.
+        fits[key] &= getattr(batch, key).any(axis=-1)
     return Places(*np.nonzero(fits["y"][:, :, None] & fits["w"][:, None]))

@@ -49,7 +49,9 @@ def is_decoded(ratios):
     # TS 38.212, 5.4.2: the first bits are sent, and the earliest of them take the safest places.
     by_symbol = ratios.reshape(BLOCK_SYMBOLS, 2, -1)[..., ::-1]
     received[:CODED_BITS, 0] = by_symbol.transpose(2, 1, 0).ravel()
-    decoded, _ = py3gpp.nrLDPCDecode(received * (1 - 2 * word), GRAPH, ITERATIONS, "Normalized min-sum")
+    decoded, _ = py3gpp.nrLDPCDecode(
+        received * (1 - 2 * word), GRAPH, ITERATIONS, "Normalized min-sum"
+    )
     return np.array_equal(decoded, message)
 
 
