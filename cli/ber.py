@@ -26,7 +26,7 @@ from varpoint.studies.link.link_plots import (
     ber_plot,
     levels_plot,
 )
-from varpoint.studies.link.sweep import EFFORT, ConditionLoss, losses_under, worst_of
+from varpoint.studies.link.sweep import ConditionLoss, losses_under, worst_of
 from varpoint.studies.plots import png
 from varpoint.studies.workers import workers_at
 from varpoint.tb.run.limits import check_buildable
@@ -133,9 +133,9 @@ def ber(options: Namespace) -> Answer:
     }
     with workers_at(options.scheduler, options.workers) as workers:
         result = ber_study(first.link, contenders, first.target, options.snr, workers)
-        effort = None if options.vectors else EFFORT
+        focuses = not options.vectors
         losses = (
-            losses_under(conditions, contenders, options.snr, effort, workers) if has_many else {}
+            losses_under(conditions, contenders, options.snr, focuses, workers) if has_many else {}
         )
     curves = {"floating point": result["float_ber"]}
     curves |= {name: d["ber"] for name, d in result["designs"].items()}

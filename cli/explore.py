@@ -19,7 +19,7 @@ from varpoint.studies.figures import amount
 from varpoint.studies.files import json_text, study_file_names, study_files
 from varpoint.studies.plots import png
 from varpoint.studies.report.comparison import comparison
-from varpoint.studies.report.page import clock_plot, overview_plot, report_page
+from varpoint.studies.report.page import clock_plot, off_level_plot, overview_plot, report_page
 from varpoint.studies.report.report import Report
 from varpoint.studies.search.fpga_search import FpgaSearch
 from varpoint.studies.search.given import Given
@@ -164,7 +164,9 @@ def search(options: Namespace) -> Answer:
 
 def report(options: Namespace) -> Answer:
     check_folder(
-        options.output, ("report.html", "report.json", "overview.png", "clocks.png"), options.force
+        options.output,
+        ("report.html", "report.json", "overview.png", "clocks.png", "levels.png"),
+        options.force,
     )
     sources = {
         "los": channel_source(options, options.los),
@@ -198,6 +200,7 @@ def report(options: Namespace) -> Answer:
         "report.json": json_text(data).encode(),
         "overview.png": png(overview_plot(result)),
         "clocks.png": png(clock_plot(result)),
+        "levels.png": png(off_level_plot(result, "los")),
     }
     write_folder(options.output, files, "report", options.force)
     lines = table(

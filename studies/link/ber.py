@@ -1,17 +1,18 @@
 """Curves of error rate against SNR, for floating-point LMMSE and for designs, and their losses."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NotRequired
 
 import numpy as np
 
 from varpoint import defaults
 from varpoint.models.errors import InputError
+from varpoint.models.formats.integers import Array
 from varpoint.models.link.channels import Channels
 from varpoint.studies.link.blocks import Link, LinkSettings
 from varpoint.studies.link.counting import Contender, Counts, count_errors
-from varpoint.studies.link.crossing import Loss, LossRecord, crossing, losses
+from varpoint.studies.link.crossing import Loss, LossRecord, crossing, losses, losses_near
 from varpoint.studies.workers import LOCAL, Workers
 
 USUAL_DROPS, USUAL_VECTORS = 2048, 128_000
@@ -20,6 +21,7 @@ CURVE_OFFSETS = (-9, -6, -4, -2, -1, 0, 1, 2, 4)
 CROSSING_OFFSETS = (-1, 0, 1, 2)
 PILOT_DROPS, CODED_PILOT_DROPS, PILOT_VECTORS = 1024, 128, 8192
 RESAMPLING_MARGIN = 3.0
+SLOPE_STEPS_DB = (0.25, 1.0)
 FURTHER_STEPS = (2, 2, 3, 4, 5)
 
 
@@ -109,6 +111,11 @@ def _counts_around(
     return counts
 
 
+def crossing_offsets(link: Link) -> tuple[int, ...]:
+    """The fewest points that tell a loss. A coded link's curve is steep."""
+    return (-1, 0, 1) if link.code_rate else (-2, 0, 2)
+
+
 def losses_around(
     link: Link, field: Sequence[Contender], snrs: Sequence[float], target: float, workers: Workers
 ) -> list[Loss]:
@@ -118,6 +125,25 @@ def losses_around(
     has_gains = any(each.design.protocol.gain_format for each in field)
     errors = _counts_around(link, field, points, target, workers, has_gains).errors
     return losses(np.array(points), errors, link, target)
+
+
+@dataclass
+class CloseLook:
+    """Spends all of a link's noise on one question: with `guess_db` more SNR than floating point's
+    crossing at `snr_db`, does a design make fewer errors than floating point makes there?"""
+
+    link: Link
+    snr_db: float
+    guess_db: float
+    _ideal: Array | None = None
+
+    def losses(self, field: Sequence[Contender], workers: Workers) -> list[Loss]:
+        link, snr, label = self.link, self.snr_db, "Counting more errors"
+        step = float(np.clip(self.guess_db, *SLOPE_STEPS_DB))
+        if self._ideal is None:
+            self._ideal = count_errors(link, [], [snr, snr + step], workers, label).errors[0]
+        errors = count_errors(link, field, [snr + self.guess_db], workers, label).errors[1:, 0]
+        return losses_near(snr, self.guess_db, self._ideal, step, errors, link.seed)
 
 
 def ber(

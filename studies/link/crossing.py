@@ -129,18 +129,21 @@ def losses(snrs: Floats, errors: Array, link: Link, target: float) -> list[Loss]
 
 
 def losses_near(
-    guess_db: float, ideal: Array, step_db: float, errors: Array, seed: int
-) -> list[tuple[float | None, float | None]]:
-    """Losses that lie near a guess, and the tops of their 95% intervals, from one SNR for each.
+    snr_db: float, guess_db: float, ideal: Array, step_db: float, errors: Array, seed: int
+) -> list[Loss]:
+    """Losses that lie near a guess, from one SNR for each.
 
-    `ideal` holds floating point's errors by drop, at its crossing and `step_db` above. `errors`
-    is curves x drops, at `guess_db` above that crossing. A curve that has just as many errors loses
-    just the guess, and floating point's slope turns any difference into dB."""
+    `ideal` holds floating point's errors by drop, at its crossing `snr_db` and `step_db` above.
+    `errors` is curves x drops, at `guess_db` above that crossing. A curve with just as many errors
+    loses just the guess, and floating point's slope turns any difference into dB."""
     counts = np.concatenate([ideal, errors])
     at, above, *curves = np.vstack([counts.sum(axis=-1), _resampled(counts, seed)]).T
     with np.errstate(divide="ignore", invalid="ignore"):
         found = guess_db + step_db * np.log(curves / at) / np.log(at / above)
     # With no slope, nothing can be told.
     found = np.where((at > above) & (above > 0), found, np.inf)
-    tops = np.quantile(found[:, 1:], 0.975, axis=1, method="nearest")
-    return [(_finite(value), _finite(top)) for value, top in zip(found[:, 0], tops, strict=True)]
+    ends = np.quantile(found[:, 1:], (0.025, 0.975), axis=1, method="nearest").T
+    return [
+        Loss(_finite(snr_db + loss), _finite(loss), (_finite(low), _finite(high)), None)
+        for loss, (low, high) in zip(found[:, 0], ends, strict=True)
+    ]

@@ -9,9 +9,16 @@ from matplotlib.figure import Figure
 
 from varpoint.studies import plots
 from varpoint.studies.figures import amount
-from varpoint.studies.link.link_plots import ber_plot, densities_plot, floats_plot, nmse_plot
+from varpoint.studies.link.link_plots import (
+    ber_plot,
+    densities_plot,
+    floats_plot,
+    levels_plot,
+    nmse_plot,
+)
 from varpoint.studies.plots import new_figure, plain
 from varpoint.studies.report.comparison import ComparisonRow
+from varpoint.studies.report.off_level import RANGE_DB, WIDE
 from varpoint.studies.report.report import EQUALIZERS, ReportResult
 from varpoint.synth.analysis.area import Synthesis, describe_recipes
 from varpoint.synth.analysis.power import Power
@@ -133,6 +140,11 @@ def clock_plot(report: ReportResult) -> Figure:
     return figure
 
 
+def off_level_plot(report: ReportResult, scenario: str) -> Figure:
+    losses = {name: core["losses"][scenario] for name, core in report["off_level"].items()}
+    return levels_plot(losses, SCENARIO_TITLES[scenario])
+
+
 def report_page(report: ReportResult, rows: Sequence[ComparisonRow]) -> str:
     link = report["link"]
     arrays = [name for name in report["area"] if name not in EQUALIZERS]
@@ -145,6 +157,7 @@ def report_page(report: ReportResult, rows: Sequence[ComparisonRow]) -> str:
         "floats": floats_plot(link["los"]["floats"]),
         **{f"nmse_{scenario}": nmse_plot(link[scenario]["nmse"]) for scenario in link},
         **{f"ber_{scenario}": ber_plot(link[scenario]["ber"]) for scenario in link},
+        **{f"levels_{scenario}": off_level_plot(report, scenario) for scenario in link},
     }
     images = {
         name: base64.b64encode(plots.png(figure)).decode() for name, figure in figures.items()
@@ -154,6 +167,8 @@ def report_page(report: ReportResult, rows: Sequence[ComparisonRow]) -> str:
         r=report,
         amount=amount,
         rows=rows,
+        wide=WIDE,
+        range_db=RANGE_DB,
         images=images,
         titles=SCENARIO_TITLES,
         groups=GROUP_TITLES,

@@ -25,6 +25,7 @@ from varpoint.studies.report.clock_sweep import (
     ClockSweep,
     clock_sweep,
 )
+from varpoint.studies.report.off_level import OffLevelCore, off_level
 from varpoint.synth.analysis.area import Synthesis, synthesize
 from varpoint.synth.analysis.plain_yosys import plain_yosys_area
 from varpoint.synth.analysis.power import Power, measure_power
@@ -76,6 +77,7 @@ class ReportResult(TypedDict):
     power: list[PowerCase]
     tight_clock: TightClock
     clock_sweep: ClockSweep
+    off_level: dict[str, OffLevelCore]
 
 
 @dataclass
@@ -102,6 +104,10 @@ class Report:
             name: source.open(*size, self.seed) for name, source in self.sources.items()
         }
 
+    @property
+    def target(self) -> float:
+        return 1e-2 if self.quick else defaults.TARGET_BER
+
     def _link(self, scenario: str) -> Link:
         channels = self.channels[scenario]
         size = (
@@ -119,7 +125,7 @@ class Report:
         )
         designs = {name: self.designs[name] for name in EQUALIZERS}
         saving = {name: Contender(d, d.thresholds()) for name, d in designs.items() if d.plan.mutes}
-        target = 1e-2 if self.quick else defaults.TARGET_BER
+        target = self.target
         results: LinkResults = {
             "nmse": nmse(single, defaults.NMSE_BITS),
             "ber": ber(link, {name: Contender(design) for name, design in designs.items()}, target),
@@ -182,6 +188,7 @@ class Report:
         )
         pairs = list(RIVALS.items())[: 1 if self.quick else None]
         swept = {name: self.designs[name] for pair in pairs for name in reversed(pair)}
+        links = {scenario: self._link(scenario) for scenario in self.sources}
         return {
             "library": self.library.name,
             "area_unit": self.library.area_unit,
@@ -201,4 +208,5 @@ class Report:
             "clock_sweep": clock_sweep(
                 swept, self.library, QUICK_CLOCKS_NS if self.quick else SWEPT_CLOCKS_NS
             ),
+            "off_level": off_level(links, self.target, self.library, self.clock_ns, self.quick),
         }

@@ -1,33 +1,36 @@
 """Measures a design's loss on the drops that did not choose it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from varpoint.models.designs.mvm import Mvm
 from varpoint.models.errors import InputError
-from varpoint.models.formats.integers import Array
-from varpoint.studies.link.ber import ber, float_crossing, losses_around
+from varpoint.studies.link.ber import (
+    CloseLook,
+    ber,
+    crossing_offsets,
+    float_crossing,
+    losses_around,
+)
 from varpoint.studies.link.blocks import Link
 from varpoint.studies.link.conditions import Condition
 from varpoint.studies.link.counting import Contender, count_errors
-from varpoint.studies.link.crossing import losses_near
+from varpoint.studies.link.crossing import Loss
 from varpoint.studies.link.focus import focused
 from varpoint.studies.search.records import HeldOut
 from varpoint.studies.workers import Workers
 
-CONFIRMING_OFFSETS = (-2, 0, 2)
 # A design that is too close to call gets this many times the vectors.
-MORE_NOISE, LABEL = 12, "Deciding a close call"
-LEAST_SLOPE_STEP_DB = 0.25
+MORE_NOISE = 12
 # With fewer, preparing W for each phase would be most of the work.
 VECTORS_FOR_A_PHASE = 256
 SCREENING_DROPS, SCREENING_VECTORS = 128, 8192
 # The lowest level, the highest, and the worst between them.
 COUNTED_LEVELS = 3
 
-# A loss, and the top of its interval.
-Figure: TypeAlias = tuple[float | None, float | None]
+
+def _upper(loss: Loss) -> float | None:
+    return loss.loss_interval_db[1] if loss.loss_interval_db else None
 
 
 def _phases(vectors: int) -> int:
@@ -42,7 +45,7 @@ class _Runs(NamedTuple):
     snr_db: float
     points: list[float]
     first: Link
-    second: Link
+    second: CloseLook
 
 
 @dataclass
@@ -52,7 +55,6 @@ class HeldOutLink:
     condition: Condition
     budget: float
     _runs: _Runs | None = None
-    _ideal: Array | None = None
 
     @property
     def figure_count(self) -> int:
@@ -67,13 +69,14 @@ class HeldOutLink:
                 focused(link, snr, target, n, _phases(n))
                 for n in (link.vectors, MORE_NOISE * link.vectors)
             )
-            curve = ber(first, {}, target, None, workers, CONFIRMING_OFFSETS)
+            curve = ber(first, {}, target, None, workers, crossing_offsets(link))
             if curve["float_snr_db"] is None:
                 raise InputError(
                     f"{link.channels.label}: floating point gives nothing to compare with: "
                     f"{curve['float_note']}"
                 )
-            self._runs = _Runs(curve["float_snr_db"], curve["snr_db"], first, second)
+            close = CloseLook(second, curve["float_snr_db"], self.budget)
+            self._runs = _Runs(close.snr_db, curve["snr_db"], first, close)
         return self._runs
 
     def _harshest_levels(self, design: Mvm, runs: _Runs, workers: Workers) -> list[float]:
@@ -88,45 +91,34 @@ class HeldOutLink:
         counts = count_errors(short, field, [runs.snr_db], workers, "Trying each level")
         return [levels[0], levels[1 + int(counts.added_noise[2:-1, 0].argmax())], levels[-1]]
 
-    def _roughly(self, field: Sequence[Contender], runs: _Runs, workers: Workers) -> list[Figure]:
-        _, *losses = losses_around(runs.first, field, runs.points, self.condition.target, workers)
-        return [(loss.loss_db, (loss.loss_interval_db or (None, None))[1]) for loss in losses]
-
-    def _closely(self, field: Sequence[Contender], runs: _Runs, workers: Workers) -> list[Figure]:
-        """All the noise goes to one question: with the budget added to its SNR, does the design
-        make fewer errors than floating point does without?"""
-        link, snr, step = runs.second, runs.snr_db, max(min(self.budget, 1.0), LEAST_SLOPE_STEP_DB)
-        if self._ideal is None:
-            self._ideal = count_errors(link, [], [snr, snr + step], workers, LABEL).errors[0]
-        errors = count_errors(link, field, [snr + self.budget], workers, LABEL).errors[1:, 0]
-        return losses_near(self.budget, self._ideal, step, errors, link.seed)
-
-    def _is_lost(self, value: float | None, upper: float | None) -> bool:
+    def _is_lost(self, loss: Loss) -> bool:
+        value, upper = loss.loss_db, _upper(loss)
         return value is None or upper is None or value - (upper - value) / 2 > self.budget
 
-    def _is_close(self, value: float | None, upper: float | None) -> bool:
+    def _is_close(self, loss: Loss) -> bool:
         """A pass must be clear by twice its interval, so that looking twice does not make passing
         easier."""
-        return 2 * (upper or 0.0) - (value or 0.0) > self.budget
+        return 2 * (_upper(loss) or 0.0) - (loss.loss_db or 0.0) > self.budget
 
     def figures(self, design: Mvm, workers: Workers) -> list[HeldOut]:
         runs = self._prepared(workers)
         field = [
             Contender(design, level_db=db) for db in self._harshest_levels(design, runs, workers)
         ]
-        found = dict(zip(field, self._roughly(field, runs, workers), strict=True))
-        close = [contender for contender in field if self._is_close(*found[contender])]
-        if close and not any(self._is_lost(*figure) for figure in found.values()):
+        _, *rough = losses_around(runs.first, field, runs.points, self.condition.target, workers)
+        found = dict(zip(field, rough, strict=True))
+        close = [contender for contender in field if self._is_close(found[contender])]
+        if close and not any(map(self._is_lost, rough)):
             # The output level of a design with row gains follows from the ends of the range.
             close = field if design.row_gain else close
-            found |= zip(close, self._closely(close, runs, workers), strict=True)
+            found |= zip(close, runs.second.losses(close, workers), strict=True)
         return [
             {
                 "data": runs.first.channels.label,
                 "condition": self.condition.traffic,
                 "level_db": contender.level_db,
-                "value_db": value,
-                "upper_db": upper,
+                "value_db": loss.loss_db,
+                "upper_db": _upper(loss),
             }
-            for contender, (value, upper) in found.items()
+            for contender, loss in found.items()
         ]

@@ -89,9 +89,16 @@ def usual_targets() -> list[Target]:
     fitted = small.changed(name="small_receiver", users=4, **RECEIVER_KEYS)
     shared = small.changed(name="small_folded", fold=2, row_gain=FXP(4, 2), async_reset=True)
     packed = replace(load_matrix_design("b-vp-dsp").resized(6, 2), name="b_vp_dsp_6x2")
+    spans = (
+        load_matrix_design("a-vp-wide").changed(name="spans_8x2", block=4, cm_block=2).resized(8, 2)
+    )
     wrappers = (Target(core, wrapped=True) for core in (small, fitted))
     converters = map(load_design, ("fxp2vp", "fxp2vp-w", "vp2fxp"))
-    return [*map(Target, (*cores, fitted, shared, packed)), *wrappers, *map(Target, converters)]
+    return [
+        *map(Target, (*cores, fitted, shared, packed, spans)),
+        *wrappers,
+        *map(Target, converters),
+    ]
 
 
 def seed_faults(target: Target, count: int, seed: int, folder: Path) -> list[str]:

@@ -2,6 +2,7 @@ import pytest
 
 from varpoint.cli.parser import parse
 from varpoint.generator import load_design
+from varpoint.generator.delivery.files import delivery_files
 from varpoint.generator.design_file import PRESET_FOLDER, design_text, parse_design, preset_names
 from varpoint.models import FXP, VP, InputError
 
@@ -75,3 +76,30 @@ def test_the_command_refuses_in_one_line(cli):
 def test_a_list_may_start_with_a_minus(words):
     options = parse(["ber", "--snr", *words, "b-vp"])
     assert (options.snr, options.designs) == ([-4, 0, 4], ["b-vp"])
+
+
+def datasheet(design):
+    return " ".join(delivery_files(design)["datasheet.md"].split())
+
+
+def test_the_datasheet_states_the_operating_conditions():
+    paper, wide = (datasheet(load_design(name)) for name in ("b-vp", "a-vp-wide"))
+    assert "Input lane n is beam n" in paper
+    assert "the unitary DFT across the antennas" in paper
+    assert "an RMS of 8, which is 16 as a raw number" in paper
+    assert "saturates at ±128, so the headroom above that RMS is 24.1 dB" in paper
+    assert "Round each part to the nearest" in paper
+    assert "**Not confirmed.** The design file records no data" in paper
+    assert "Input lane n is antenna n" in wide
+    assert "only with W rounded as a whole" in wide
+    assert "- los.npz, 16-QAM, y from -12 to +12 dB" in wide
+
+
+@pytest.mark.parametrize("family", ["vp", "bfp", "fxp"])
+def test_a_confirmation_holds_until_a_key_changes_the_results(family):
+    design = load_design(f"a-{family}-wide")
+    assert design.changed(name="mine", fold=2, tag_bits=3).with_cuts(()).is_as_confirmed
+    for edited in (design.changed(truncated_bits=3), design.resized(32, 8)):
+        text = datasheet(parse_design(design_text(edited)))
+        assert "keys that bear on its results have changed" in text
+        assert "los.npz" not in text

@@ -25,6 +25,7 @@ from varpoint.tb.regress.sweep import (
     random_cut_core,
     random_packed_core,
     random_receiver_core,
+    random_span_core,
 )
 from varpoint.toolchain.verilator import lint
 from varpoint.toolchain.yosys import run_yosys
@@ -74,6 +75,7 @@ CORES |= {f"core{number}": random_core(number, 3) for number in range(14)}
 CORES |= {f"cut{number}": random_cut_core(number, 3) for number in range(14)}
 CORES |= {f"receiver{number}": random_receiver_core(number, 3) for number in range(14)}
 CORES |= {f"packed{number}": random_packed_core(number, 3) for number in range(10)}
+CORES |= {f"span{number}": random_span_core(number, 3) for number in range(6)}
 CORES["real_pairs"] = REAL_PAIRS
 # Its wrapper's count has no code to spare.
 CORES["depth7"] = SMALL_VP.resized(5, 1)

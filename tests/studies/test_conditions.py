@@ -10,7 +10,7 @@ from varpoint.generator import load_design
 from varpoint.models import FXP, VP, InputError
 from varpoint.models.link.qam import Qam
 from varpoint.models.link.uplink import Reception
-from varpoint.studies.link.ber import ber
+from varpoint.studies.link.ber import CloseLook, ber, losses_around
 from varpoint.studies.link.blocks import Link
 from varpoint.studies.link.conditions import (
     Condition,
@@ -62,7 +62,7 @@ def test_fixed_point_fails_off_its_level_and_a_shared_exponent_does_not():
 
 
 def test_a_loss_that_cannot_be_measured_is_the_worst():
-    found = losses_under([Condition(LINK, 1e-2, (-40, 0))], {"": Contender(NARROW)}, effort=None)
+    found = losses_under([Condition(LINK, 1e-2, (-40, 0))], {"": Contender(NARROW)}, focuses=False)
     worst = worst_of(found[""])
     assert (worst["level_db"], worst["loss_db"]) == (-40, None)
     assert "never reaches BER 0.01" in worst["note"]
@@ -70,7 +70,7 @@ def test_a_loss_that_cannot_be_measured_is_the_worst():
 
 def test_a_focused_run_counts_the_same_rate():
     link = replace(LINK, channels=ChannelSource("los").open(16, 4), drops=300)
-    aimed = focused(link, 16.0, 1e-2, 800)
+    aimed = focused(link, 16.0, 1e-2, 800, most_phases=4)
     assert 0 < len(aimed.focus.hard) < 200
     plain, own = (
         count_errors(each, [], [16.0], LOCAL, "").errors.sum() / each.vectors
@@ -155,3 +155,12 @@ def test_ber_reports_each_condition_and_holds_its_budget_on_the_worst(cli):
     with (cli.folder / "out" / "conditions.csv").open() as file:
         assert max(float(row["loss_db"]) for row in csv.DictReader(file)) == own["loss_db"]
     assert (cli.folder / "out" / "conditions.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_close_look_agrees_with_the_curves():
+    link, field = replace(LINK, vectors=1500), [Contender(NARROW, level_db=-10)]
+    reference, whole = losses_around(link, field, [7.0, 8.0, 9.0], 1e-2, LOCAL)
+    for guess in (whole.loss_db - 0.15, whole.loss_db + 0.15):
+        (close,) = CloseLook(link, reference.snr_db, guess).losses(field, LOCAL)
+        assert close.loss_db == pytest.approx(whole.loss_db, abs=0.015)
+        assert close.loss_interval_db[0] < close.loss_db < close.loss_interval_db[1]

@@ -13,7 +13,7 @@ def test_quick_report_is_one_self_contained_page(cli):
     result = cli.json("report", "--quick", "--los", name, "-o", "out")
     page = (cli.folder / "out" / "report.html").read_text()
     assert json.loads((cli.folder / "out" / "report.json").read_text())["area"] == result["area"]
-    assert page.count('src="data:image/png') == page.count("src=") == 10
+    assert page.count('src="data:image/png') == page.count("src=") == 12
     assert name not in page
     assert "&lt;b&gt;$x$.npy" in page
     assert "only tries the flow" in page
@@ -30,5 +30,8 @@ def test_quick_report_is_one_self_contained_page(cli):
         f"{vp['area'] / fxp['area']:.2f}"
         in rows["B-VP / B-FXP: area, pipelined for 25, 5 ns"]["measured"]
     )
+    wide = result["off_level"]
+    assert f"VP takes {wide['a-vp-wide']['area'] / wide['a-fxp-wide']['area']:.2f} of the" in page
+    assert [r["level_db"] for r in wide["a-fxp-min"]["losses"]["nlos"]] == [-12, 0, 12]
     floats = result["link"]["los"]["floats"]
     assert floats["smallest"]["loss_db"] <= floats["design_loss_db"]

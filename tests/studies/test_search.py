@@ -1,21 +1,33 @@
 import itertools
 import json
+import os
+import pty
+import subprocess
+import sys
+import termios
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import SMALL_VP
+from support import SMALL_BANK, SMALL_VP, saved
 
 from varpoint.datafiles.channel_files import ChannelSource
 from varpoint.generator import load_design
+from varpoint.models import FXP
+from varpoint.models.designs.mvm import RECEIVER_KEYS
 from varpoint.models.link.channels import StoredChannels
 from varpoint.models.link.samples import Samples
 from varpoint.studies.link.blocks import Link
+from varpoint.studies.link.conditions import Condition
+from varpoint.studies.link.crossing import Loss
+from varpoint.studies.search import held_out
 from varpoint.studies.search.candidates import Candidate, ranked_candidates
 from varpoint.studies.search.finalists import Shortlist
+from varpoint.studies.search.link_problem import LinkProblem
 from varpoint.studies.search.operand_search import best_lists
 from varpoint.studies.search.pricing import CellPricing
-from varpoint.studies.search.problems import LinkProblem
-from varpoint.studies.search.records import FAMILIES, Finalist
+from varpoint.studies.search.records import FAMILIES, Finalist, family_of
 from varpoint.studies.search.sample_problem import SampleProblem
 from varpoint.studies.search.splitting import Split
 from varpoint.studies.search.verdict import verdict
@@ -52,12 +64,15 @@ def test_search_on_samples_meets_its_budget_and_resumes(cli):
     words = ("search", "--samples", "layer.npz", "--max-nmse-db", "−25", "-o", "out")
     result = cli.json(*words)
     areas = result["best_area"]
-    assert result["verdict"].startswith(
-        "VP wins" if areas["vp"] < areas["fxp"] else "Fixed point wins"
-    )
-    for family in ("vp", "fxp"):
+    winner, powers = min(areas, key=areas.get), result["best_power_mw"]
+    rival = "vp" if winner == "fxp" else "fxp"
+    assert result["verdict"].lower().startswith(f"{FAMILIES[winner].lower()} wins on area")
+    ratios = (areas[winner] / areas[rival], powers[winner] / powers[rival])
+    assert "{:.3f} of the area and {:.3f} of the power".format(*ratios) in result["verdict"]
+    for family in FAMILIES:
         design = load_design(cli.folder / result["best"][family])
-        assert (design.uses_vp, design.complex) == (family == "vp", False)
+        assert (family_of(design), design.complex, design.w_scaling) == (family, False, "none")
+        assert design.is_as_confirmed
         assert -31 < nmse_db(design, w, fresh) < -24.5
     again = cli(*words, "--json", "--workers", 1)
     assert json.loads(again.stdout) == result
@@ -86,7 +101,7 @@ def test_search_for_power_in_any_domain(cli):
         confirmed = [f for f in finalists if f["meets_budget"]]
         assert {f["domain"] for f in confirmed} == {"antenna", "beamspace"}
         assert result["best_power_mw"][family] == min(f["power_mw"] for f in confirmed)
-    assert result["verdict"].endswith("core's power.")
+    assert " wins on power: " in result["verdict"]
 
 
 @pytest.mark.long
@@ -105,27 +120,33 @@ def test_shaping_shrinks_a_layer_whose_inputs_are_correlated():
     assert np.sum(error**2) < 10**-2.9 * np.sum((fresh @ w.T) ** 2)
 
 
-def test_only_a_close_call_gets_more_noise():
-    link = Link(ChannelSource("nlos").open(8, 2), 20, 5)
+def test_only_a_close_call_gets_more_noise(monkeypatch):
+    condition = Condition(Link(ChannelSource("nlos").open(8, 2), 200, 200), 1e-2)
 
-    def runs(*figures):
-        problem, waiting, vectors = LinkProblem([link], 0.15, 1e-2, "antenna"), list(figures), []
+    def upper_after(*figures):
+        first, *second = ([Loss(0, value, (0, upper), None)] for value, upper in figures)
+        monkeypatch.setattr(held_out, "losses_around", lambda *_: [None, *first])
+        monkeypatch.setattr(held_out.CloseLook, "losses", lambda *_: second.pop())
+        (found,) = LinkProblem([condition], 0.15, "antenna").measure(SMALL_VP, Workers())
+        assert not second
+        return found["upper_db"]
 
-        def loss(held_out, *_):
-            vectors.append(held_out.vectors)
-            return dict(zip(("value_db", "upper_db"), waiting.pop(0), strict=True))
+    assert upper_after((0.05, 0.09)) == 0.09
+    assert upper_after((0.17, 0.2)) == 0.2
+    assert upper_after((0.12, 0.17), (0.12, 0.14)) == 0.14
+    assert upper_after((0.12, 0.14), (0.14, 0.16)) == 0.16
 
-        problem._loss = loss
-        return vectors, problem.measure(None, None)[0]["upper_db"]
 
-    assert runs((0.05, 0.09)) == ([5], 0.09)
-    assert runs((0.16, 0.19)) == ([5], 0.19)
-    assert runs((0.12, 0.17), (0.12, 0.14)) == ([5, 30], 0.14)
-    assert runs((0.12, 0.14), (0.14, 0.16)) == ([5, 30], 0.16)
+def test_a_design_that_loses_less_than_predicted_makes_way_for_a_smaller_one():
+    problem = LinkProblem([Condition(Link(ChannelSource("nlos").open(8, 2), 20, 5))], 1, "antenna")
+    search, shares = Shortlist(problem, None, None), {70: 2.9, 80: 2.0, 90: 1.4, 100: 0.95}
+    search._confirm = lambda c: Finalist(c.design, c.area, 0, [{"upper_db": 0.45 * c.share}], 1)
+    found = search._finalists([Candidate(SMALL_VP, *point) for point in shares.items()])
+    assert [finalist.area for finalist in found] == [100, 80]
 
 
 def test_a_wide_miss_does_not_skip_a_design_that_passes():
-    problem = LinkProblem([Link(ChannelSource("nlos").open(8, 2), 20, 5)], 1.0, 1e-2, "antenna")
+    problem = LinkProblem([Condition(Link(ChannelSource("nlos").open(8, 2), 20, 5))], 1, "antenna")
     search, uppers = Shortlist(problem, None, None), {100: 2.7, 103: 0.9, 110: 0.7}
     search._confirm = lambda c: Finalist(c.design, c.area, 0, [{"upper_db": uppers[c.area]}], 1)
     shares = {100: 0.99, 103: 0.72, 110: 0.56}
@@ -186,7 +207,7 @@ def test_each_vector_either_chooses_or_confirms():
 def test_the_order_of_a_files_drops_does_not_matter():
     h = ChannelSource("los").open(8, 2).take(0, 20)
     one, other = (
-        LinkProblem([Link(StoredChannels(drops, "h"), 20, 5)], 0.3, 1e-2, "antenna").fingerprint
+        LinkProblem([Condition(Link(StoredChannels(drops, "h"), 20, 5))], 1, "antenna").fingerprint
         for drops in (h, h[::-1])
     )
     assert one == other
@@ -215,10 +236,74 @@ def test_says_why_nothing_meets_the_budget(cli):
 
 
 @pytest.mark.long
-def test_predicted_loss_is_within_a_factor_of_two():
-    link = Link(ChannelSource("nlos").open(16, 2), 1024, 100)
-    problem = LinkProblem([link], 0.3, 1e-2, "beamspace")
+@pytest.mark.parametrize(
+    ("keys", "target", "levels"),
+    [
+        ({}, 1e-2, (0,)),
+        ({"estimated_channel": True}, 1e-2, (0,)),
+        ({"code_rate": 0.65, "vectors": 336, "interferers": 1}, 0.1, (-6, -3, 0, 3, 6)),
+    ],
+)
+def test_the_predicted_loss_is_near_the_measured_one(keys, target, levels):
+    link = replace(Link(ChannelSource("nlos").open(16, 2), 1024, 100), **keys)
+    problem = LinkProblem([Condition(link, target, levels)], 0.3, "beamspace")
     for members in ranked_candidates(problem, GENERIC_CELLS, Workers()).values():
         chosen = next(candidate for candidate in members if candidate.share <= 1)
-        (measured,) = problem.measure(chosen.design, Workers())
-        assert 0.5 < measured["value_db"] / problem.in_db(chosen.share) < 2
+        measured = max(f["value_db"] for f in problem.measure(chosen.design, Workers()))
+        assert 0.6 < measured / problem.in_db(chosen.share) < 1.7
+
+
+def test_the_families_differ_in_how_many_antennas_share_an_exponent():
+    wide = load_design("a-vp-wide")
+    assert [family_of(load_design(f"a-{family}-wide")) for family in FAMILIES] == list(FAMILIES)
+    assert family_of(wide.changed(w_vp=None, w=FXP(4, 3))) == "bfp"
+    assert family_of(wide.changed(w_vp=None, w=FXP(4, 3), block=8, cm_block=None)) == "vp"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("fold = 3", "--design keys.toml: fold = 3: must divide users = 2"),
+        ("antennas = 4\nfolds = 2", "unknown key folds = 2"),
+        ('kind = "cmac"', "of the kind 'mvm' alone"),
+        ("antennas = 4", "has antennas = 4, but the data has 8"),
+    ],
+)
+def test_given_keys_that_do_not_fit_are_refused(cli, text, message):
+    (cli.folder / "keys.toml").write_text(text)
+    words = ("search", "--channels", "los", "--antennas", 8, "--users", 2, "--max-loss-db", 1)
+    assert message in cli.refusal(*words, "--design", "keys.toml")
+
+
+@pytest.mark.long
+def test_a_search_for_a_receiver_keeps_its_keys_and_shows_one_bar(cli):
+    given = SMALL_BANK.changed(antennas=8, users=2, row_gain=FXP(12, 8), output=FXP(10, 4))
+    link = ("--channels", "nlos", "--drops", 400, "--vectors", 100, "--target", 1e-2)
+    words = (
+        "search",
+        *link,
+        "--max-loss-db",
+        0.5,
+        "--design",
+        saved(given, cli.folder),
+        "-o",
+        "out",
+    )
+    screen, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 100))
+    command = [sys.executable, "-m", "varpoint.cli", *map(str, words)]
+    with subprocess.Popen(command, cwd=cli.folder, stdout=subprocess.PIPE, stderr=terminal) as run:
+        os.close(terminal)
+        shown = b""
+        with suppress(OSError):  # at the terminal's end
+            while piece := os.read(screen, 4096):
+                shown += piece
+        run.communicate()
+    assert (run.returncode, shown.count(b"\n")) == (0, 0)
+    assert b" 70% |" in shown
+    for family in FAMILIES:
+        design = load_design(cli.folder / "out" / f"best_{family}.toml")
+        assert all(getattr(design, key) == getattr(given, key) for key in RECEIVER_KEYS)
+        assert "y from -6 to +6 dB" in design.confirmed_on[0]
+    best = ("ber", "out/best_fxp.toml", *link, "--seed", 2, "--level-range-db", 6)
+    assert cli.json(*best)["designs"]["out/best_fxp.toml"]["loss_db"] < 0.55

@@ -211,3 +211,10 @@ report_power -digits 5"""
     print(f"varpoint {ours}; OpenSTA {switching}, {internal}, {leakage}")
     theirs = internal / edges_for_each_toggle() + switching + leakage
     assert sum(ours.values()) == pytest.approx(theirs, rel=0.15)
+
+
+def test_a_weak_y_draws_less_power(cli):
+    words = ("power", saved(SMALL_VP, cli.folder).name, "--no-glitches", "--power-saving")
+    nominal, weak = (cli.json(*words, "--level-db", db)["designs"]["b_vp.toml"] for db in (0, -12))
+    assert weak["muted"] >= nominal["muted"]
+    assert weak["power_mw"] < 0.97 * nominal["power_mw"]

@@ -4,6 +4,7 @@ from dataclasses import replace
 import pytest
 from support import SMALL_CUT, edit, map_design, saved
 
+from varpoint.generator import load_design
 from varpoint.generator.design_file import load_design
 from varpoint.models.arith.entries import NO_MUTING
 from varpoint.models.designs.mvm import Mvm
@@ -118,3 +119,18 @@ def test_muted_products_do_not_switch_behind_any_cut():
 def test_the_logic_outside_takes_its_share_of_the_clock():
     result = synthesize(load_design("fxp2vp"), GENERIC, 25.0)
     assert result["fastest_clock_ns"] == pytest.approx(result["critical_path_ns"] / 0.6)
+
+
+@pytest.mark.long
+def test_a_register_against_glitches_is_offered_and_taken(cli):
+    path = saved(load_design("a-vp-wide").resized(16, 8), cli.folder)
+    words = ("pipeline", path, "--clock-ns", 25, "-o", "cut.toml")
+    smallest = cli.json(*words)
+    assert "operands" not in smallest["cuts"]
+    assert smallest["note"].startswith("A register after operands")
+    before = cli.json("power", "cut.toml")["designs"]["cut.toml"]["power_mw"]
+    least = cli.json(*words, "--minimize", "power")
+    assert "operands" in least["cuts"]
+    assert least["area"] > smallest["area"]
+    assert cli.json("power", "cut.toml")["designs"]["cut.toml"]["power_mw"] == least["power_mw"]
+    assert least["power_mw"] < 0.85 * before
