@@ -4,7 +4,6 @@ from dataclasses import replace
 import pytest
 from support import SMALL_CUT, edit, map_design, saved
 
-from varpoint.generator import load_design
 from varpoint.generator.design_file import load_design
 from varpoint.models.arith.entries import NO_MUTING
 from varpoint.models.designs.mvm import Mvm
