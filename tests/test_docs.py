@@ -32,7 +32,14 @@ def blocks(page, language):
     )
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")])
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, marks=[pytest.mark.long] * (page == "tutorial.md"))
+        for page in PAGES
+        if blocks(page, "sh")
+    ],
+)
 def test_commands_run(cli, page):
     shutil.copytree(ROOT / "examples", cli.folder / "examples")
     for line in "".join(blocks(page, "sh")).splitlines():

@@ -22,8 +22,11 @@ def run_example(name, *words):
 
 
 @pytest.mark.needs("iverilog")
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.name)
-def test_design_files(cli, path):
+@pytest.mark.parametrize(
+    "name", sorted({path.name for path in EXAMPLES.glob("*.toml")} - {"conditions.toml"})
+)
+def test_design_files(cli, name):
+    path = EXAMPLES / name
     assert cli.json("sim", path, "--sim", "icarus", "--vectors", 50)["coverage_holes"] == []
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from varpoint.generator.module import Module, module
 from varpoint.generator.plan.bit_ranges import converter_entries
 from varpoint.generator.plan.registers import Registers
+from varpoint.models.arith.entries import MAX_CM_BLOCK
 from varpoint.models.arith.shifter import Shifter, shifter_plan
 from varpoint.models.designs.operators import FloatUnit, Fxp2Vp, Multiplier, Vp2Fxp
 from varpoint.models.formats.convert import fxp2vp, vp2fxp
@@ -22,9 +23,9 @@ def fxp2vp_modules(design: Fxp2Vp, registers: Registers | None = None) -> list[M
     lowest_used = min(entry.lsb - entry.rounds for entry in entries)
     checked = [entry for entry in entries if not entry.always_fits]
     saturates, rounds = not entries[-1].always_fits, any(entry.rounds for entry in entries)
-    # A block's parts are laid out by a loop, in which each has modules and registers of its own.
-    r, is_block = registers or Registers(), len(design.entries) > 1
-    parts = ["x"] if is_block else [f"x{part}" for part in design.entries[0]]
+    # A large block is laid out by a loop, in which each part has modules and registers of its own.
+    r, is_block = registers or Registers(), len(design.entries) > MAX_CM_BLOCK
+    parts = ["x"] if is_block else [f"x{part}" for entry in design.entries for part in entry]
     indices = {"idx": bits} if (bits := design.output.index_bits) else {}
     crossing = dict.fromkeys(parts, design.input.width)
     crossing |= {f"{x}_fits": 1 if is_block else len(checked) for x in parts if saturates}

@@ -89,7 +89,7 @@ class BankProtocol(Protocol):
 
     @property
     def lane_meaning(self) -> str:
-        return "Input lane n is antenna n, and output lane n is user n."
+        return "Input lane n is {entry} n, and output lane n is user n."
 
     @property
     def example(self) -> list[DiagramBeat]:

@@ -134,7 +134,8 @@ class Protocol(ABC):
 
     @property
     @abstractmethod
-    def lane_meaning(self) -> str: ...
+    def lane_meaning(self) -> str:
+        """For a datasheet. `{entry}` stands for "antenna" or "beam"."""
 
     @property
     @abstractmethod

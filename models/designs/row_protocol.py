@@ -54,7 +54,7 @@ class RowProtocol(Protocol):
     @property
     def lane_meaning(self) -> str:
         return (
-            "Input lane n is antenna n, and output lane n is user n. The narrower of y and W sits "
+            "Input lane n is {entry} n, and output lane n is user n. The narrower of y and W sits "
             "in the low bits of its lane, and the bits above it are ignored."
         )
 

@@ -9,6 +9,7 @@ import numpy as np
 from varpoint.generator.kinds import rtl_of
 from varpoint.generator.plan.syntax import verilog_templates
 from varpoint.models.arith.dsp_plan import DSP_WIDTHS
+from varpoint.models.arith.entries import MAX_CM_BLOCK
 from varpoint.models.designs.cmac import Cmac, FloatCmac
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.mvm import Mvm
@@ -223,6 +224,9 @@ def random_span_core(number: int, seed: int) -> MatrixDesign:
     rng = rng_for(seed, number, SPAN_STREAM)
     core = cast(Mvm, random_core(number + _is_array(number), seed))
     cm_block, lanes, spans = (int(rng.integers(*ends)) for ends in ((1, 4), (2, 5), (1, 4)))
+    if number % 3 == 2:
+        # So large a block has a converter of its own kind.
+        lanes, spans = MAX_CM_BLOCK // cm_block + 1, 1
     width, fraction = int(rng.integers(2, 7)), core.y.fraction
     steps = np.cumsum(rng.integers(1, 3, rng.integers(1, 5))).tolist()
     keys: dict[str, Any] = dict.fromkeys(("product_fraction", "sum_fraction", "muting"))
@@ -230,7 +234,8 @@ def random_span_core(number: int, seed: int) -> MatrixDesign:
     keys |= {"y_vp": VP(width, [fraction - step for step in (0, *steps)])}
     keys |= {"block": cm_block * lanes, "cm_block": cm_block, "antennas": cm_block * lanes * spans}
     keys |= {"shared_exponent": core.complex, "three_multipliers": False}
-    keys["truncated_bits"] = int(rng.integers(width)) if core.recode_weights else None
+    is_recoded = core.plan.multipliers.cm.style.is_recoded
+    keys["truncated_bits"] = int(rng.integers(width)) if is_recoded else None
     core = replace(core, name=f"span{number}", **keys)
     if number % 4 == 3:
         core = packed_for(core, list(DSP_WIDTHS)[number % len(DSP_WIDTHS)])

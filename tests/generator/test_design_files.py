@@ -99,7 +99,7 @@ def test_the_datasheet_states_the_operating_conditions():
 def test_a_confirmation_holds_until_a_key_changes_the_results(family):
     design = load_design(f"a-{family}-wide")
     assert design.changed(name="mine", fold=2, tag_bits=3).with_cuts(()).is_as_confirmed
-    for edited in (design.changed(truncated_bits=3), design.resized(32, 8)):
+    for edited in (design.changed(sum_fraction=2), design.resized(32, 8)):
         text = datasheet(parse_design(design_text(edited)))
         assert "keys that bear on its results have changed" in text
         assert "los.npz" not in text

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -150,14 +151,20 @@ OF_Y = {
 def test_the_recursion_gives_the_words_of_the_whole_covariance(design, scaling, monkeypatch):
     design, calls, fill = replace(design, weight_rounding="shaped"), [], shaping.fill
     monkeypatch.setattr(shaping, "fill", lambda *words: calls.append(fill(*words)))
-    quick = prepare_weights(design, W, scaling=scaling, **OF_Y)
+    pairs = [[prepare_weights(design, W, scaling=scaling, **OF_Y)]]
+    with monkeypatch.context() as without_c:
+        without_c.setattr(shaping, "IS_BUILT", False)
+        pairs[0].append(prepare_weights(design, W, scaling=scaling, **OF_Y))
+    # With the same gains and the same order of the inputs.
     monkeypatch.setattr(shaping, "PEAK_SHARES", shaping.QUICK_PEAK_SHARES)
-    whole = prepare_weights(design, W, scaling=scaling, covariance=COVARIANCE)
-    monkeypatch.setattr(shaping, "IS_BUILT", False)
-    for other in (whole, prepare_weights(design, W, scaling=scaling, **OF_Y)):
+    by_energy = partial(shaping._strongest_first, block=design.plan.encoder.block)
+    monkeypatch.setattr(shaping, "_order_for", lambda _, w, energies, gains: by_energy(energies))
+    ways = (OF_Y, {"covariance": COVARIANCE})
+    pairs.append([prepare_weights(design, W, scaling=scaling, **of_y) for of_y in ways])
+    for quick, other in pairs:
         assert np.array_equal(quick.raw, other.raw)
         assert np.array_equal(quick.gains, other.gains)
-    assert len(calls) == 1
+    assert len(calls) == 2
 
 
 @pytest.mark.parametrize(

@@ -28,8 +28,8 @@ def test_soft_bits_are_those_of_the_nearest_points():
     sent = np.tile([[[[3, 0]]]], (1, BLOCK_SYMBOLS, 1, 1))
     qam, step = Qam(16), Qam(16).half_step
     ratios = soft_bits(qam, sent, qam.modulate(sent) - 1.5 * step)[0, 0, 0, :4]
-    # At 1.5 half steps, 3 is further than 1 and nearer than -1. At -3, -1 and 1 are the rivals.
-    assert ratios * 1.5**2 == pytest.approx([0.25 - 2.25, 6.25 - 2.25, 4, 16], rel=1e-4)
+    # At 1.5 half steps, 3 competes with 1, and 1 with -1. At -3, the rivals are -1 and 1.
+    assert ratios * 1.5**2 == pytest.approx([0.25 - 2.25, 6.25 - 0.25, 4, 16], rel=1e-4)
 
 
 def test_a_block_fails_below_the_capacity_of_its_channel():

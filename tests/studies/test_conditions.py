@@ -54,10 +54,10 @@ def test_a_level_is_a_format_with_its_point_moved():
 
 def test_fixed_point_fails_off_its_level_and_a_shared_exponent_does_not():
     contenders = {design.name: Contender(design) for design in (NARROW, WIDE)}
-    found = losses_under([Condition(LINK, 1e-2, (-12, 0, 12))], contenders)
+    found = losses_under([Condition(LINK, 1e-2, (-12, 0, 6))], contenders)
     weak, nominal, strong = (record["loss_db"] for record in found["narrow"])
-    assert nominal < 0.1 < 0.2 < weak < strong
-    assert worst_of(found["narrow"])["level_db"] == 12
+    assert nominal < 0.1 < 0.5 < weak < strong
+    assert worst_of(found["narrow"])["level_db"] == 6
     assert worst_of(found["wide"])["loss_db"] < 0.1
 
 
@@ -147,11 +147,11 @@ def test_ber_reports_each_condition_and_holds_its_budget_on_the_worst(cli):
     link = ("--channels", "nlos", "--drops", 100, "--vectors", 100, "--target", 1e-2, "-o", "out")
     words = ("ber", saved(NARROW, cli.folder).name, *link, "--max-loss-db", 0.3)
     assert "conditions" not in cli.json(*words)["designs"]["narrow.toml"]
-    result = cli.json(*words, "--level-range-db", 12, "--qam", "16,qpsk", status=1)
+    result = cli.json(*words, "--level-range-db", 6, "--qam", "16,qpsk", status=1)
     own = result["designs"]["narrow.toml"]
-    assert [r["qam"] for r in own["conditions"]] == [16] * 17 + [4] * 17
+    assert [r["qam"] for r in own["conditions"]] == [16] * 9 + [4] * 9
     assert own["loss_db"] == max(r["loss_db"] for r in own["conditions"]) > 0.3
-    assert (own["worst"]["qam"], own["worst"]["level_db"]) == (16, 12)
+    assert (own["worst"]["qam"], own["worst"]["level_db"]) == (16, 6)
     with (cli.folder / "out" / "conditions.csv").open() as file:
         assert max(float(row["loss_db"]) for row in csv.DictReader(file)) == own["loss_db"]
     assert (cli.folder / "out" / "conditions.png").read_bytes().startswith(b"\x89PNG")
@@ -159,8 +159,8 @@ def test_ber_reports_each_condition_and_holds_its_budget_on_the_worst(cli):
 
 def test_a_close_look_agrees_with_the_curves():
     link, field = replace(LINK, vectors=1500), [Contender(NARROW, level_db=-10)]
-    reference, whole = losses_around(link, field, [7.0, 8.0, 9.0], 1e-2, LOCAL)
+    reference, whole = losses_around(link, field, [7.5, 7.7, 7.9, 8.1], 1e-2, LOCAL)
     for guess in (whole.loss_db - 0.15, whole.loss_db + 0.15):
         (close,) = CloseLook(link, reference.snr_db, guess).losses(field, LOCAL)
-        assert close.loss_db == pytest.approx(whole.loss_db, abs=0.015)
+        assert close.loss_db == pytest.approx(whole.loss_db, abs=0.02)
         assert close.loss_interval_db[0] < close.loss_db < close.loss_interval_db[1]

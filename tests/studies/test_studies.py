@@ -98,11 +98,12 @@ def test_one_user_on_a_flat_channel_meets_theory(cli):
 def test_interval_resamples_drops():
     snrs, curve = np.array([0.0, 10.0]), np.array([[10_000], [100]])
     same = np.stack([curve, 2 * curve]).repeat(50, axis=-1)
-    _, alike = losses(snrs, same, 10**6, 1e-3, seed=1)
+    link = Link(GeneratedChannels("los", 3, 2, 1), 50, 125_000)
+    _, alike = losses(snrs, same, link, 1e-3)
     assert alike.loss_db == pytest.approx(5 * np.log10(2))
     assert alike.loss_interval_db == pytest.approx((alike.loss_db, alike.loss_db))
     same[1, :, 0] *= 20
-    _, varied = losses(snrs, same, 10**6, 1e-3, seed=1)
+    _, varied = losses(snrs, same, link, 1e-3)
     assert varied.loss_interval_db[0] < varied.loss_db - 0.5 < varied.loss_interval_db[1] - 1
 
 

@@ -97,14 +97,14 @@ def test_properties_hold(design):
 
 @icarus
 @pytest.mark.parametrize(
-    ("old", "new"),
+    ("antennas", "block", "old", "new"),
     [
-        ("assign by_part[p] = part_fits[p][n];", "assign by_part[p] = p == 5 || part_fits[p][n];"),
-        ("[n*2+:2])", "[0+:2])"),
+        (18, 18, "by_part[p] = part_fits[p][n];", "by_part[p] = p == 5 || part_fits[p][n];"),
+        (8, 4, "[n*2+:2])", "[0+:2])"),
     ],
 )
-def test_the_bench_sees_one_wrong_exponent(old, new):
-    design = SMALL_SPANS.resized(8, 1)
+def test_the_bench_sees_one_wrong_exponent(antennas, block, old, new):
+    design = SMALL_SPANS.changed(antennas=antennas, users=1, block=block)
     assert run_bench(Plan(design, 1), edited(rtl_of(design), old, new), "icarus").mismatches
 
 
