@@ -99,7 +99,7 @@ def test_flags_keep_their_arity_default_and_choices(_, command, offered_flags):
         # A flag may gain choices, after those that it had.
         choices = action.choices or [None]
         offered = [action.choices, *(choices[:count] for count in range(1, len(choices)))]
-        # A default may come to depend on a new key or flag. The help then names the one that it had.
+        # A default may come to depend on a new key or flag. The help then names the old one.
         told = re.findall(r"[\w.]+", action.help.partition("(default:")[2])
         defaults = [action.default, *(told if action.default is None else ())]
         # One that now takes a list has the value that it had as its only member.
