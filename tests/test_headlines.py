@@ -9,8 +9,8 @@ AREA_TOLERANCE, LOSS_TOLERANCE_DB = 0.02, 0.02
 README, RESULTS = ((ROOT / page).read_text() for page in ("README.md", "docs/results.md"))
 
 
-def design_rows():
-    section = RESULTS.partition("## The designs")[2].partition("\n## ")[0]
+def design_rows(heading="The designs"):
+    section = RESULTS.partition(f"## {heading}")[2].partition("\n## ")[0]
     rows = (line.split("|")[1:] for line in section.splitlines() if line.startswith("| `"))
     return {name.strip(" `"): cells for name, *cells in rows}
 
@@ -22,8 +22,15 @@ def test_areas_and_their_ratios(cli, data):
     areas = {name: found[name]["area"] / 1e6 for name in rows}
     stated = {name: float(cells[0]) for name, cells in rows.items()}
     assert areas == pytest.approx(stated, rel=AREA_TOLERANCE)
-    ratios = re.findall(r"`([\w-]+)` \|.*`([\w-]+)` \| 40 MHz \| ([\d.]+) \|", README)
-    assert len(ratios) == 4
+    wide = design_rows("Off the nominal level")
+    names = [name for name in wide if name.endswith("-wide")]
+    found = cli.json("synth", *names, "--liberty", library, "--clock-ns", 5)["designs"]
+    areas |= {name: found[name]["area"] / 1e6 for name in names}
+    for name in names:
+        assert found[name]["meets_clock"]
+        assert areas[name] == pytest.approx(float(wide[name][2]), rel=AREA_TOLERANCE)
+    ratios = re.findall(r"`([\w-]+)` \|.*`([\w-]+)` \|.*\| (?:40|200) MHz \| ([\d.]+) \|", README)
+    assert len(ratios) == 5
     for one, other, ratio in ratios:
         assert areas[one] / areas[other] == pytest.approx(float(ratio), rel=AREA_TOLERANCE)
 

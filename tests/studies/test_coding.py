@@ -2,6 +2,7 @@
 
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import cache
 from multiprocessing import get_context
 
 import numpy as np
@@ -19,7 +20,7 @@ from varpoint.studies.link.blocks import Link
 from varpoint.studies.link.counting import Contender
 from varpoint.studies.link.crossing import crossing
 
-QAM, MODULATION, GRAPH, LIFTING = Qam(64), "64QAM", 2, 64
+QAM, GRAPH, LIFTING = Qam(64), 2, 72
 MESSAGE_BITS, CODED_BITS = 10 * LIFTING, BLOCK_SYMBOLS * QAM.bits
 RATE, ITERATIONS, TARGET = MESSAGE_BITS / CODED_BITS, 12, 0.2
 
@@ -41,10 +42,15 @@ def test_a_block_fails_below_the_capacity_of_its_channel():
     assert failed_blocks(qam, sent, received, 0.44).mean() == pytest.approx(0.5, abs=0.1)
 
 
+@cache
+def code_word():
+    message = np.random.default_rng(1).integers(2, size=(MESSAGE_BITS, 1))
+    return message, py3gpp.nrLDPCEncode(message, GRAPH)
+
+
 def is_decoded(ratios):
     """The ratios favour what was sent, so they serve any code word, as if it were scrambled."""
-    message = np.random.default_rng(1).integers(2, size=(MESSAGE_BITS, 1))
-    word = py3gpp.nrLDPCEncode(message, GRAPH)
+    message, word = code_word()
     received = np.zeros(word.shape)
     # TS 38.212, 5.4.2: the first bits are sent, and the earliest of them take the safest places.
     by_symbol = ratios.reshape(BLOCK_SYMBOLS, 2, -1)[..., ::-1]
@@ -68,7 +74,6 @@ def ldpc_crossing(link, contender, centre, pool):
                 estimates = operands.estimates(design, design.predict(operands.w, operands.y))
             blocks += list(soft_bits(QAM, sent.sent, estimates).reshape(-1, CODED_BITS))
         rates.append(1 - np.mean(list(pool.map(is_decoded, blocks, chunksize=20))))
-    print(snrs, rates)
     return float(crossing(snrs, np.array(rates), TARGET))
 
 
@@ -77,7 +82,10 @@ def test_the_loss_is_that_of_a_real_decoder():
     link = Link(ChannelSource("nlos").open(32, 2), 250, BLOCK_SYMBOLS, qam=QAM)
     link = replace(link, power_control="equal", code_rate=RATE)
     design = load_design("a-fxp").changed(antennas=32, users=2, y=FXP(6, 0))
-    contenders = {"weak": Contender(design, level_db=-19), "clipped": Contender(design, level_db=8)}
+    contenders = {
+        "weak": Contender(design, level_db=-14.5),
+        "clipped": Contender(design, level_db=5),
+    }
     told = ber(link, contenders, TARGET, np.arange(-2, 8, 0.25).tolist())
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         ideal = ldpc_crossing(link, None, told["float_snr_db"], pool)
@@ -85,5 +93,4 @@ def test_the_loss_is_that_of_a_real_decoder():
             loss = told["designs"][name]["loss_db"]
             assert 0.2 < loss < 0.55
             decoded = ldpc_crossing(link, contender, ideal + loss, pool) - ideal
-            print(name, loss, decoded)
             assert decoded == pytest.approx(loss, abs=0.1)
