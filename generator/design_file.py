@@ -1,15 +1,15 @@
 """Design files and presets: TOML in, a checked design out, and back."""
 
-import codecs
 import dataclasses
 import json
 import os
-import re
 import tomllib
 import typing
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from varpoint.generator.kinds import KINDS, kind_of
 from varpoint.generator.names import check_name
@@ -19,7 +19,7 @@ from varpoint.models.designs.pipeline import Pipeline
 from varpoint.models.errors import InputError, suggest
 from varpoint.models.formats import parse_format
 from varpoint.models.formats.base import NumberFormat
-from varpoint.models.formats.notation import plain_text
+from varpoint.models.formats.notation import plain_text, text_of
 
 PRESET_FOLDER = Path(__file__).parent / "presets"
 MAX_FILE_BYTES = 1 << 20
@@ -64,14 +64,7 @@ def _read_text(path: Path) -> str:
         raise InputError(f"cannot be read: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"is no file of keys: it is larger than {MAX_FILE_BYTES} bytes")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    else:
-        encoding = "utf-8-sig"
-    # Only comments can hold other bytes, so a Windows code page does no harm.
-    return re.sub("\r\n?", "\n", data.decode(encoding, errors="replace"))
+    return text_of(data)
 
 
 def _keys_in(text: str) -> dict[str, Any]:
@@ -117,6 +110,21 @@ def design_of(keys: dict[str, Any]) -> Design:
     if design.name in (port.name for port in design.ports):
         raise InputError(f"name = {design.name!r}: is the name of one of its ports")
     return design
+
+
+def _as_typed(value: object) -> object:
+    """A Python value as a design file would hold it."""
+    if isinstance(value, NumberFormat):
+        return str(value)
+    if isinstance(value, np.generic):
+        return value.item()
+    return list(value) if isinstance(value, tuple) else value
+
+
+def make_design(**keys: object) -> Design:
+    """The design that a file with these keys would give. A format may be an object or its text,
+    and a key that is None is left out."""
+    return design_of({key: _as_typed(value) for key, value in keys.items() if value is not None})
 
 
 def _choice(key: str, value: object, choices: list[str]) -> str:

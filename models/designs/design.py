@@ -58,6 +58,11 @@ class Design(ABC):
         return self.protocol is not None
 
     @property
+    def has_clock(self) -> bool:
+        """A core has, and so has an operator with registers, though it follows no protocol."""
+        return any(port.name == CLOCK for port in self.ports)
+
+    @property
     def pipeline(self) -> Pipeline:
         return Pipeline()
 

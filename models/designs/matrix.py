@@ -31,6 +31,7 @@ from varpoint.models.designs.reference import core_reference
 from varpoint.models.designs.streams import VALID_IN, Port, Stream, clocks_in
 from varpoint.models.errors import InputError
 from varpoint.models.formats.base import NumberFormat, WordFormat
+from varpoint.models.formats.complex_values import like, raw_parts
 from varpoint.models.formats.integers import (
     Array,
     Bools,
@@ -211,6 +212,7 @@ class MatrixDesign(Design):
     def _finished(
         self, w: ArrayLike, y: ArrayLike, thresholds: Thresholds, row_gains: ArrayLike | None
     ) -> tuple[Ints, Bools]:
+        w, y = raw_parts(w), raw_parts(y)
         drops, shape = self.as_drops(w, y, thresholds), (*np.shape(y)[:-2], self.users)
         gains = self.gains_by_drop(row_gains, np.shape(w)[:-2])
         results, saturated = self.plan.finish(self.plan.sum.sums(*drops, thresholds), gains)
@@ -226,8 +228,9 @@ class MatrixDesign(Design):
         """The raw results, ... x vectors x users x parts, for a raw W of ... x users x antennas x
         parts and a raw y of ... x vectors x antennas x parts. The parts are real and imaginary,
         or one for a real design. `thresholds` turn power saving on. A design with a
-        `row_gain` takes raw gains, ... x users, which are 1.0 unless they are given."""
-        return self._finished(w, y, thresholds, row_gains)[0]
+        `row_gain` takes raw gains, ... x users, which are 1.0 unless they are given. Complex raw
+        values, as `encode` gives them, need no axis of parts, and give complex results."""
+        return like(y, self._finished(w, y, thresholds, row_gains)[0])
 
     def saturates(
         self,

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from varpoint.models.arith.entries import MAX_ANTENNAS, block_suffixes
 from varpoint.models.designs.design import Design, Reference, Results
-from varpoint.models.designs.streams import Port, Stream, clocks_in, number_port
+from varpoint.models.designs.streams import UNKNOWN, Port, Stream, clocks_in, number_port
 from varpoint.models.errors import InputError
 from varpoint.models.formats import FXP, VP
 from varpoint.models.formats.base import NumberFormat
@@ -30,6 +30,11 @@ def vp_ports(
         f"{prefix}idx_{suffix}", direction, vp.index_bits, "exponent index", carries="index"
     )
     return (significand, index) if vp.index_bits else (significand,)
+
+
+def as_vp(number: VP | FXP) -> VP:
+    """Fixed point is VP with a list of one entry."""
+    return VP(number.width, [number.fraction]) if isinstance(number, FXP) else number
 
 
 def read_vp(stream: Stream, prefix: str) -> tuple[Ints, Ints]:
@@ -64,7 +69,11 @@ class Operator(Design):
         return {port.name: results[port.name] for port in self.outputs}
 
     def reference(self) -> Reference:
-        return lambda stream: Results(np.ones(clocks_in(stream), bool), self.compute(stream))
+        def results(stream: Stream) -> Results:
+            is_unknown = stream.get(UNKNOWN, np.zeros((clocks_in(stream), 1)))
+            return Results(is_unknown[:, 0] == 0, self.compute(stream))
+
+        return results
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -152,8 +161,7 @@ class Multiplier(Operator):
     def __post_init__(self) -> None:
         given = {key: getattr(self, key) for key in "ab"}
         for key, operand in given.items():
-            if isinstance(operand, FXP):
-                object.__setattr__(self, key, VP(operand.width, [operand.fraction]))
+            object.__setattr__(self, key, as_vp(operand))
         self.a.times(self.b, list(given.values()))  # refuses a product that is too wide
 
     @property
@@ -192,7 +200,10 @@ class FloatFields:
 
     @property
     def flp(self) -> FLP:
-        return FLP(self.exponent_bits, self.mantissa_bits, self.bias)
+        number = FLP(self.exponent_bits, self.mantissa_bits, 0)
+        # The hardware adds exponents in few bits, so its bias must be one of their codes.
+        bias = whole_number(self.bias, "bias", 0, (1 << number.exponent_bits) - 1)
+        return replace(number, bias=bias)
 
 
 @dataclass(frozen=True, kw_only=True)

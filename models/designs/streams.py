@@ -19,6 +19,8 @@ ENABLE = "clk_en_i"
 TAG_IN, TAG_OUT = "tag_i", "tag_o"
 GAIN = "row_gain_i"
 SATURATED, BAD_MATRIX = "saturated_o", "bad_matrix_o"
+# Beside the ports, in a stream that was seen in a simulator: whether an input is X or Z.
+UNKNOWN = "unknown"
 
 # Port name -> values, clocks x lanes.
 Stream: TypeAlias = dict[str, Ints]

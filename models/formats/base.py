@@ -6,13 +6,15 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from varpoint.models.formats.integers import Floats, Ints
+from varpoint.models.formats.complex_values import by_parts
+from varpoint.models.formats.integers import Floats, Ints, RealRounding, checked_rounding
 
 
 class NumberFormat(ABC):
     """`str` gives its name in a design file. `width` counts a raw integer's bits."""
 
     width: int
+    usual_rounding: ClassVar[RealRounding] = "nearest"
 
     @property
     @abstractmethod
@@ -30,8 +32,18 @@ class NumberFormat(ABC):
         """The least and the greatest value."""
 
     @abstractmethod
-    def encode(self, values: ArrayLike) -> Any:
-        """The raw form of real numbers, with saturation."""
+    def encode(self, values: ArrayLike, rounding: RealRounding = ...) -> Any:
+        """The raw form of real or complex numbers, with saturation."""
+
+    @abstractmethod
+    def rounded(self, values: Floats, rounding: RealRounding) -> Floats:
+        """`quantize` with no checks, for finite real numbers."""
+
+    def quantize(self, values: ArrayLike, rounding: RealRounding | None = None) -> Any:
+        """The values that the format holds of real or complex numbers, in the same shape: what
+        `decode` makes of `encode`. `rounding` is "nearest" or "floor", as for `encode`."""
+        checked_rounding(mode := self.usual_rounding if rounding is None else rounding)
+        return by_parts(lambda part: self.rounded(part, mode)[()], values)
 
     @abstractmethod
     def decode(self, *raw: Any, **named: Any) -> Floats:
@@ -48,7 +60,7 @@ class WordFormat(NumberFormat):
         """`raw` as int64, refused unless the format holds it."""
 
     @abstractmethod
-    def encode(self, values: ArrayLike) -> Ints: ...
+    def encode(self, values: ArrayLike, rounding: RealRounding = "nearest") -> Ints: ...
 
     @abstractmethod
     def value_of_bits(self, bits: int) -> float:

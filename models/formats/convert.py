@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from varpoint.models.errors import InputError
 from varpoint.models.formats.fixed import FXP
-from varpoint.models.formats.integers import Ints, Rounding, rescale
+from varpoint.models.formats.integers import Ints, Rounding, checked_rounding, rescale
 from varpoint.models.formats.variable import VP
 
 
@@ -22,8 +21,7 @@ def fxp2vp(
 
     With `shared`, the values along the last axis take the first entry where they all fit.
     """
-    if rounding not in ("floor", "nearest"):
-        raise InputError(f"rounding = {rounding!r}: must be 'floor' or 'nearest'")
+    checked_rounding(rounding)
     target.require_descending()
     values = source.check(raw)
     shifts = [exponent - source.fraction for exponent in target.exponents]

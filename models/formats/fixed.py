@@ -9,16 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from varpoint.models.formats.base import WordFormat
+from varpoint.models.formats.complex_values import by_parts, decoded_by_parts
 from varpoint.models.formats.integers import (
-    FLOAT_BITS,
     MAX_WIDTH,
     Floats,
     Ints,
+    RealRounding,
     checked_ints,
+    checked_rounding,
     exact_floats,
     random_sizes,
+    saturated_ints,
     signed_range,
     whole_number,
+    whole_steps,
 )
 
 MAX_EXPONENT = 512
@@ -62,22 +66,25 @@ class FXP(WordFormat):
     def check(self, raw: ArrayLike) -> Ints:
         return checked_ints(raw, *self.raw_range, f"values of {self}")
 
-    def encode(self, values: ArrayLike) -> Ints:
-        """Raw integers for real numbers: to nearest, ties up, with saturation."""
-        low, high = self.raw_range
-        limit = -float(low) * self.step
-        scaled = np.clip(exact_floats(values, "values"), -limit, limit) / self.step
-        rounded = np.floor(scaled)
-        # Adding 0.5 before the floor would itself round.
-        rounded += scaled - rounded >= 0.5
-        if self.width <= FLOAT_BITS:
-            return np.asarray(np.minimum(rounded, high)).astype(np.int64)[()]
-        too_high = rounded >= -float(low)
-        return np.where(too_high, high, np.where(too_high, 0, rounded).astype(np.int64))[()]
+    def encode(self, values: ArrayLike, rounding: RealRounding = "nearest") -> Ints:
+        """Raw integers for real or complex numbers, with saturation. "nearest" takes ties up, and
+        "floor" goes toward minus infinity."""
+        checked_rounding(rounding)
+        step, width = self.step, self.width
+        raw: Ints = by_parts(
+            lambda part: saturated_ints(whole_steps(part, step, width, rounding), width), values
+        )
+        return raw
+
+    def rounded(self, values: Floats, rounding: RealRounding) -> Floats:
+        return np.asarray(whole_steps(values, self.step, self.width, rounding) * self.step)
 
     def decode(self, raw: ArrayLike) -> Floats:
-        """The real numbers that raw integers stand for."""
-        return exact_floats(self.check(raw), f"values of {self}") * self.step
+        """The numbers that raw integers stand for."""
+        values: Floats = decoded_by_parts(
+            lambda part: exact_floats(self.check(part), f"values of {self}") * self.step, raw
+        )
+        return values
 
     def value_of_bits(self, bits: int) -> float:
         half = 1 << (self.width - 1)

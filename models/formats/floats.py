@@ -7,18 +7,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from varpoint.models.formats.base import WordFormat
+from varpoint.models.formats.complex_values import by_parts, decoded_by_parts
+from varpoint.models.formats.fixed import MAX_EXPONENT
 from varpoint.models.formats.integers import (
     FLOAT_BITS,
     Array,
     Floats,
     Ints,
+    RealRounding,
     checked_ints,
-    exact_floats,
+    checked_rounding,
     whole_number,
 )
 
 # Up to here a float64 product is exact, and rounding a float64 sum again changes nothing.
-MAX_MANTISSA_BITS = 23
+MAX_MANTISSA_BITS, MAX_EXPONENT_BITS = 23, 8
 FLOAT64_BIAS = 1023
 FLOAT_RULE = "Each product and each sum rounds to nearest even, flushes to +0 and saturates."
 
@@ -38,9 +41,9 @@ class FLP(WordFormat):
     signed: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        whole_number(self.exponent_bits, "exponent_bits", 2, 8)
+        whole_number(self.exponent_bits, "exponent_bits", 2, MAX_EXPONENT_BITS)
         whole_number(self.mantissa_bits, "mantissa_bits", 1, MAX_MANTISSA_BITS)
-        whole_number(self.bias, "bias", 0, (1 << self.exponent_bits) - 1)
+        whole_number(self.bias, "bias", -MAX_EXPONENT, MAX_EXPONENT)
         object.__setattr__(self, "width", 1 + self.exponent_bits + self.mantissa_bits)
 
     def __str__(self) -> str:
@@ -97,22 +100,40 @@ class FLP(WordFormat):
         rounded *= np.abs(rounded) >= self.smallest
         return rounded.clip(-self.largest, self.largest, out=rounded).reshape(shape)
 
-    def encode(self, values: ArrayLike) -> Ints:
-        """The unsigned codes of real numbers, with the sign on top and the mantissa lowest."""
-        rounded = self.round(np.clip(exact_floats(values, "values"), -self.largest, self.largest))
+    def rounded(self, values: Floats, rounding: RealRounding) -> Floats:
+        within = np.asarray(np.clip(values, -self.largest, self.largest))
+        if rounding == "floor":
+            step = np.ldexp(1.0, np.frexp(within)[1].clip(-self.bias) - 1 - self.mantissa_bits)
+            floor = np.floor(within / step) * step
+            within = np.where(within < 0, np.minimum(floor, -self.smallest), floor)
+        return np.asarray(self.round(within) + 0.0)
+
+    def _encoded(self, values: Floats, rounding: RealRounding) -> Ints:
+        rounded = self.rounded(values, rounding)
         # A float64's exponent and mantissa, less its bias and its spare bits, are the code's.
         size = np.asarray(np.abs(rounded)).view(np.int64) >> FLOAT_BITS - 1 - self.mantissa_bits
         size += (self.bias - FLOAT64_BIAS) << self.mantissa_bits
         codes: Ints = (size + (rounded < 0) * (1 << self.width - 1)) * (rounded != 0)
         return codes
 
-    def decode(self, raw: ArrayLike) -> Floats:
-        """The real numbers that codes stand for."""
+    def encode(self, values: ArrayLike, rounding: RealRounding = "nearest") -> Ints:
+        """The unsigned codes of real or complex numbers, with the sign on top and the mantissa
+        lowest. Here "nearest" takes ties to even."""
+        checked_rounding(rounding)
+        codes: Ints = by_parts(lambda part: self._encoded(part, rounding), values)
+        return codes
+
+    def _decoded(self, raw: ArrayLike) -> Floats:
         codes = self.check(raw)
         size = codes & (1 << self.width - 1) - 1
         bits = size + ((FLOAT64_BIAS - self.bias) << self.mantissa_bits)
         bits = (bits << FLOAT_BITS - 1 - self.mantissa_bits) | (codes >> self.width - 1 << 63)
         return np.asarray(bits * (size >> self.mantissa_bits != 0)).view(np.float64)[()]
+
+    def decode(self, raw: ArrayLike) -> Floats:
+        """The numbers that codes stand for."""
+        values: Floats = decoded_by_parts(self._decoded, raw)
+        return values
 
     def value_of_bits(self, bits: int) -> float:
         return float(self.decode(bits))

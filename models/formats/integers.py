@@ -12,6 +12,7 @@ Bools: TypeAlias = NDArray[np.bool_]
 Floats: TypeAlias = NDArray[np.float64]
 Array: TypeAlias = NDArray[Any]
 Rounding: TypeAlias = Literal["floor", "nearest", "odd"]
+RealRounding: TypeAlias = Literal["floor", "nearest"]
 
 MAX_WIDTH = 64
 FLOAT_BITS, FLOAT32_BITS = 53, 24
@@ -38,6 +39,8 @@ def signed_range(width: int) -> tuple[int, int]:
 def checked_ints(values: ArrayLike, low: int, high: int, what: str) -> Ints:
     """`values` as int64, refused unless they are integers in [low, high]."""
     array = np.asarray(values)
+    if array.dtype.kind == "c":
+        raise InputError(f"{what} must be raw integers here; give the two parts one by one")
     if array.dtype.kind not in "iub" and not isinstance(values, np.ndarray):
         # NumPy turns a list that mixes -1 and 2**63 into floats.
         array = np.asarray(values, dtype=object)
@@ -72,6 +75,34 @@ def exact_floats(values: ArrayLike, what: str) -> Floats:
                     "work with raw integers"
                 )
     return floats
+
+
+def checked_rounding(rounding: object) -> None:
+    if rounding not in ("floor", "nearest"):
+        raise InputError(f"rounding = {rounding!r}: must be 'floor' or 'nearest'")
+
+
+def whole_steps(values: Floats, step: Floats | float, width: int, rounding: RealRounding) -> Floats:
+    """values / step, rounded and saturated to `width` bits. Past 53 bits, the top of that range
+    is one too high."""
+    low, high = map(float, signed_range(width))
+    with np.errstate(over="ignore"):
+        scaled = np.clip(values / step, low, high)
+    floor = np.floor(scaled)
+    if rounding == "nearest":
+        # Adding 0.5 before the floor would itself round.
+        return np.asarray(floor + (scaled - floor >= 0.5))
+    # The quotient of a tiny negative value may have come out as zero.
+    return np.asarray(floor - ((values < 0) & (scaled == 0)) + 0.0)
+
+
+def saturated_ints(steps: Floats, width: int) -> Ints:
+    """What `whole_steps` gives, as integers."""
+    low, high = signed_range(width)
+    if width <= FLOAT_BITS:
+        return np.asarray(steps).astype(np.int64)[()]
+    too_high = steps >= -float(low)
+    return np.where(too_high, high, np.where(too_high, 0, steps).astype(np.int64))[()]
 
 
 def drop_bits(raw: Ints, count: int, rounding: Rounding) -> Ints:

@@ -1,11 +1,26 @@
 """Formats as people write them."""
 
+import codecs
 import re
 import unicodedata
 
 from varpoint.models.errors import InputError
 from varpoint.models.formats.fixed import FXP
 from varpoint.models.formats.variable import VP
+
+
+def encoding_of(head: bytes) -> str:
+    """That of text which starts so, as editors and spreadsheets save it."""
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if b"\0" in head[:2]:
+        return "utf-16-le" if head[0] else "utf-16-be"
+    return "utf-8-sig"
+
+
+def text_of(data: bytes) -> str:
+    """Only comments and titles can hold other bytes, so a Windows code page does no harm."""
+    return re.sub("\r\n?", "\n", data.decode(encoding_of(data), errors="replace"))
 
 
 def plain_text(text: str) -> str:

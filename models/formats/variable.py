@@ -3,22 +3,28 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from varpoint.models.errors import InputError
 from varpoint.models.formats.base import NumberFormat
+from varpoint.models.formats.complex_values import by_parts, decoded_by_parts
 from varpoint.models.formats.fixed import FXP, MAX_EXPONENT
 from varpoint.models.formats.integers import (
     MAX_WIDTH,
     Floats,
     Ints,
+    RealRounding,
     checked_ints,
+    checked_rounding,
     exact_floats,
     index_width,
+    saturated_ints,
     signed_range,
     whole_number,
+    whole_steps,
 )
 
 MAX_ENTRIES = 1024
@@ -30,6 +36,7 @@ class VP(NumberFormat):
 
     width: int
     exponents: tuple[int, ...]
+    usual_rounding: ClassVar[RealRounding] = "floor"
 
     def __init__(self, width: int, exponents: Iterable[int]) -> None:
         if not isinstance(exponents, Iterable):
@@ -108,20 +115,41 @@ class VP(NumberFormat):
             raise InputError(f"significands {m.shape} and indices {i.shape} differ") from None
         return m, i
 
-    def encode(self, values: ArrayLike) -> tuple[Ints, Ints]:
-        """(m, i) for real numbers as FXP2VP would pick them: first fit, toward minus infinity."""
+    def _first_fits(self, values: Floats, rounding: RealRounding) -> tuple[Floats, Ints]:
+        """The significands, as `whole_steps` gives them, and the indices."""
         self.require_descending()
-        low, high = self.raw_range
-        limit = -2.0 * low * self.steps[-1]
-        real = np.clip(exact_floats(values, "values"), -limit, limit)
-        index = np.full(real.shape, len(self.steps) - 1)
-        for entry, step in reversed(list(enumerate(self.steps))):
-            index = np.where((real >= low * step) & (real < (high + 1) * step), entry, index)
-        floor = np.floor_divide(real, np.take(self.steps, index))
-        return FXP(self.width, 0).encode(floor), index[()]
+        limit, half = 2.0 ** (self.width - 1), 0.5 * (rounding == "nearest")
+        index = np.zeros(values.shape, np.int16)
+        for step in self.steps[:-1]:
+            index += (values >= (limit - half) * step) | (values < (-limit - half) * step)
+        wide = index.astype(np.int64)
+        return whole_steps(values, np.take(self.steps, wide), self.width, rounding), wide
 
-    def decode(self, significand: ArrayLike, index: ArrayLike) -> Floats:
-        """The real numbers that (m, i) stand for."""
+    def encode(self, values: ArrayLike, rounding: RealRounding = "floor") -> tuple[Ints, Ints]:
+        """(m, i) for real or complex numbers, as FXP2VP picks them: the first entry at which the
+        rounded value fits. Each part of a complex number takes its own."""
+        checked_rounding(rounding)
+
+        def encoded(part: Floats) -> tuple[Ints, Ints]:
+            significand, index = self._first_fits(part, rounding)
+            return saturated_ints(significand, self.width), index[()]
+
+        pair: tuple[Ints, Ints] = by_parts(encoded, values)
+        return pair
+
+    def rounded(self, values: Floats, rounding: RealRounding) -> Floats:
+        significand, index = self._first_fits(values, rounding)
+        return np.asarray(significand * np.take(self.steps, index))
+
+    def _decoded(self, significand: ArrayLike, index: ArrayLike) -> Floats:
         m, i = self.check(significand, index)
         exponent = np.take(self.exponent_of_code, i)
         return np.asarray(np.ldexp(exact_floats(m, f"significands of {self}"), -exponent))[()]
+
+    def decode(self, significand: Any, index: ArrayLike | None = None) -> Floats:
+        """The numbers that (m, i) stand for. They may come as the one pair that `encode` gives."""
+        if index is None and not (isinstance(significand, tuple) and len(significand) == 2):
+            raise InputError(f"{self} decodes significands and indices, or one pair (m, i)")
+        pair = significand if index is None else (significand, index)
+        values: Floats = decoded_by_parts(self._decoded, *pair)
+        return values

@@ -25,6 +25,7 @@ from varpoint.models.designs.operators import Operator
 from varpoint.models.designs.packing import from_bytes, storage_bytes, to_bytes
 from varpoint.models.designs.streams import RESET, VALID_OUT, Port, Stream, clocks_in, is_high
 from varpoint.models.errors import InputError
+from varpoint.models.formats.complex_values import like, raw_parts
 from varpoint.models.formats.integers import Ints
 from varpoint.tb.check.scoreboard import Score
 from varpoint.tb.run.plan import Plan
@@ -67,7 +68,7 @@ class CompiledRtl:
         )
         ports = {"inputs": self._inputs, "outputs": self._outputs}
         main = verilog_templates("tb").render(
-            "batch.cpp", clocked=design.clocked, period=PERIOD_PS, **ports
+            "batch.cpp", clocked=design.has_clock, period=PERIOD_PS, **ports
         )
         self.program = build_program(sources or rtl_of(design), design.name, main, features)
 
@@ -165,11 +166,12 @@ class CompiledRtl:
         """What the design's own `predict` gives, from the RTL."""
         if not self.design.clocked:
             raise InputError(f"{self.design.name} is no matrix-vector design; call evaluate")
-        design = cast(MatrixDesign, self.design)
+        design, given = cast(MatrixDesign, self.design), y
+        w, y = raw_parts(w), raw_parts(y)
         w_drops, y_drops = design.as_drops(w, y, thresholds)
         gains = design.gains_by_drop(row_gains, np.shape(w)[:-2])
         results = shared_product(design, self._results, w_drops, y_drops, thresholds, gains)
-        return results.reshape(*np.shape(y)[:-2], design.users, design.parts)
+        return like(given, results.reshape(*np.shape(y)[:-2], design.users, design.parts))
 
 
 def run_batch(plan: Plan, sources: Mapping[str, str]) -> Score:
