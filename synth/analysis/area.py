@@ -1,7 +1,9 @@
 """Area and critical path: every design is offered the same recipes, and keeps its best."""
 
 import math
-from typing import TypedDict
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, TypedDict
 
 from varpoint.defaults import IO_DELAY_SHARE
 from varpoint.generator.kinds import rtl_of
@@ -14,6 +16,7 @@ from varpoint.synth.liberty.cells import Library
 from varpoint.synth.map.flattening import flatten
 from varpoint.synth.map.hierarchy import MappedDesign
 from varpoint.synth.map.mapping import Mappings
+from varpoint.synth.map.netlist import Netlist
 from varpoint.synth.map.recipes import Recipe, SavedRecipe, saved_recipe
 from varpoint.toolchain.cache import cached_json, source_digest
 from varpoint.toolchain.progress import say
@@ -44,7 +47,7 @@ class Synthesis(Mapped):
     area: float
     breakdown: dict[str, float]
     cells: int
-    latency: int
+    latency: int | None
     clock_fanout: int
     recipes: list[OfferedRecipe]
 
@@ -75,8 +78,18 @@ def slowest_path(design: Design, stages: Stages) -> str:
     return f"from {start} through {names}{work}"
 
 
-def _check(design: Design, mapped: MappedDesign) -> _Checked:
-    say(f"{design.name}: simulating the mapped gates against the model")
+class Subject(NamedTuple):
+    """What is synthesized. `check` holds a netlist to what it must do, and counts the results.
+    `key` changes whenever the gates may."""
+
+    key: object
+    latency: int | None
+    check: Callable[[Netlist], int]
+    slowest_path: Callable[[Stages], str]
+
+
+def _check(subject: Subject, mapped: MappedDesign) -> _Checked:
+    say(f"{mapped.top}: simulating the mapped gates")
     netlist = flatten(mapped)
     timing = analyse(netlist)
     return {
@@ -84,21 +97,19 @@ def _check(design: Design, mapped: MappedDesign) -> _Checked:
         "fastest_clock_ns": timing.fastest_clock_ns,
         "holds": list(holds_of(netlist)) if netlist.registers else None,
         "clock_fanout": netlist.clock_fanout,
-        "results": check_netlist(netlist, design),
+        "results": subject.check(netlist),
     }
 
 
-def _synthesis(selector: Selector, clock_ns: float) -> Synthesis:
-    design, library = selector.design, selector.library
-    say(f"{design.name}: mapping to {library.name}")
+def synthesis_of(subject: Subject, selector: Selector, clock_ns: float) -> Synthesis:
+    say(f"{selector.mappings.top}: mapping to {selector.library.name}")
     by_module, mapped, stages = selector.choose(clock_ns)
-    key = (design_key(design, library), by_module)
-    checked = cached_json("checked", key, lambda: _check(design, mapped))
+    checked = cached_json("checked", (subject.key, by_module), lambda: _check(subject, mapped))
     areas, holds = mapped.module_areas, Holds(*checked["holds"] or (math.inf, math.inf))
     # The logic outside holds an input for its share of the period, so a hold time bounds the clock.
     hold_slack = min(holds.from_registers, holds.from_inputs + IO_DELAY_SHARE * clock_ns)
     fastest, path = max(
-        (checked["fastest_clock_ns"], slowest_path(design, stages)),
+        (checked["fastest_clock_ns"], subject.slowest_path(stages)),
         (-holds.from_inputs / IO_DELAY_SHARE, "from the inputs to a hold or removal time"),
     )
     return {
@@ -113,7 +124,7 @@ def _synthesis(selector: Selector, clock_ns: float) -> Synthesis:
         "recipe": saved_recipe(by_module[max(areas, key=areas.__getitem__)]),
         "module_recipes": {name: saved_recipe(recipe) for name, recipe in by_module.items()},
         "cells": mapped.cell_count,
-        "latency": design.latency,
+        "latency": subject.latency,
         "netlist_results_checked": checked["results"],
         "recipes": [
             {
@@ -133,9 +144,12 @@ def synthesize(
 ) -> Synthesis:
     """The smallest mapping that meets the clock; if none does, the fastest, flagged. A `selector`
     that has worked on the design spares its timing runs."""
-    key = (design_key(design, library), clock_ns)
+    check, path = partial(check_netlist, design=design), partial(slowest_path, design)
+    subject = Subject(design_key(design, library), design.latency, check, path)
     return cached_json(
-        "area", key, lambda: _synthesis(selector or Selector(design, library), clock_ns)
+        "area",
+        (subject.key, clock_ns),
+        lambda: synthesis_of(subject, selector or Selector(design, library), clock_ns),
     )
 
 

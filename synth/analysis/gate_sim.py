@@ -1,13 +1,12 @@
 """Simulates a whole mapped netlist clock by clock, on many streams at once: one in each bit."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from varpoint.models.designs.design import Design
 from varpoint.models.designs.packing import from_bits, to_bits
-from varpoint.models.designs.streams import CLOCK, Stream, clocks_in
+from varpoint.models.designs.streams import CLOCK, Port, Stream, clocks_in
 from varpoint.models.formats.integers import Array
 from varpoint.synth.analysis.unknowns import ONES, Unknowns
 from varpoint.synth.map.netlist import Netlist
@@ -15,6 +14,14 @@ from varpoint.synth.map.netlist import Netlist
 STREAMS_PER_WORD = 64
 # Toggles are counted apart for so many groups of streams, as independent estimates.
 BATCHES = 8
+
+
+class HasPorts(Protocol):
+    @property
+    def inputs(self) -> tuple[Port, ...]: ...
+
+    @property
+    def outputs(self) -> tuple[Port, ...]: ...
 
 
 class Simulation(NamedTuple):
@@ -53,7 +60,7 @@ def _words(bits: Array) -> Array:
     ).view("<u8")
 
 
-def _streams(design: Design, samples: Sequence[Mapping[str, Array]], count: int) -> list[Stream]:
+def _streams(design: HasPorts, samples: Sequence[Mapping[str, Array]], count: int) -> list[Stream]:
     """`samples` holds the words of the outputs in each clock."""
     streams: list[Stream] = [{} for _ in range(count if samples else 0)]
     for port in design.outputs if samples else ():
@@ -66,7 +73,7 @@ def _streams(design: Design, samples: Sequence[Mapping[str, Array]], count: int)
 
 def simulate(
     netlist: Netlist,
-    design: Design,
+    design: HasPorts,
     streams: Sequence[Stream],
     counted: range = range(0),
     watched: range = range(0),

@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 from varpoint.models.designs.design import Design
 from varpoint.synth.analysis.stages import Stages, by_stage
 from varpoint.synth.liberty.cells import Library
+from varpoint.synth.map.elaboration import Elaborated
 from varpoint.synth.map.hierarchy import MappedDesign, Variant
 from varpoint.synth.map.mapping import Mappings
 from varpoint.synth.map.recipes import LEAN_STYLES, STYLES, Adders, Recipe, recipes
@@ -29,8 +30,8 @@ class Trial(NamedTuple):
 
 
 class Selector:
-    def __init__(self, design: Design, library: Library) -> None:
-        self.design, self.library, self.mappings = design, library, Mappings(design, library)
+    def __init__(self, design: Design | Elaborated, library: Library) -> None:
+        self.library, self.mappings = library, Mappings(design, library)
         # The recipes that each module has been mapped by, and every timing run.
         self.offered: dict[str, list[Recipe]] = {name: [] for name in self.mappings.parts}
         self.trials: dict[tuple[Variant, ...], Trial] = {}
@@ -41,9 +42,7 @@ class Selector:
     def trial(self, by_module: ByModule) -> Trial:
         if (key := self._variants(by_module)) not in self.trials:
             mapped = self.mappings.assemble(by_module)
-            self.trials[key] = Trial(
-                by_module, mapped, by_stage(mapped, self.design.pipeline.latency)
-            )
+            self.trials[key] = Trial(by_module, mapped, by_stage(mapped, self.mappings.latency))
         return self.trials[key]._replace(by_module=by_module)
 
     def smallest_in(

@@ -7,9 +7,10 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from varpoint.models.designs.streams import CLOCK, ENABLE, RESET
+from varpoint.models.errors import CheckError
 from varpoint.models.formats.integers import Floats, Ints
 from varpoint.synth.analysis.timing import analyse
-from varpoint.synth.map.flattening import fold
+from varpoint.synth.map.flattening import flatten, fold
 from varpoint.synth.map.hierarchy import MappedDesign
 from varpoint.synth.map.netlist import Netlist
 
@@ -47,13 +48,16 @@ def _stage_of_nets(netlist: Netlist) -> Ints:
         (np.concatenate(weights)[first], np.divmod(distinct, netlist.nets)), (netlist.nets,) * 2
     )
     starts = [nets for name, nets in netlist.inputs.items() if name not in (CLOCK, ENABLE, RESET)]
-    distance = dijkstra(graph, indices=np.concatenate(starts), min_only=True)
+    distance = dijkstra(graph, indices=np.concatenate(starts or [np.zeros(1, int)]), min_only=True)
     return np.asarray(np.where(np.isfinite(distance), distance, 0).round().astype(np.int64))
 
 
 def by_stage(mapped: MappedDesign, latency: int) -> Stages:
-    """On the folded netlist."""
-    netlist = fold(mapped)
+    """On the folded netlist, unless like instances feed each other with no register between."""
+    try:
+        _ = (netlist := fold(mapped)).in_order
+    except CheckError:
+        netlist = flatten(mapped)
     periods, logic, registers = np.zeros((3, latency + 1))
     modules: list[set[str]] = [set() for _ in periods]
     if not netlist.cells:

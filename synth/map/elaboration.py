@@ -2,7 +2,7 @@
 its clouds of logic as one more child."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -25,6 +25,12 @@ from varpoint.toolchain.yosys import run_yosys, yosys_version
 from varpoint.toolchain.yosys_json import Bit, JsonModule, read_modules
 
 CLOUD_INPUTS, CLOUD_OUTPUTS = "a", "y"
+KEPT_CELLS = " ".join(f"t:{kind}" for kind in (*BITWISE, *REGISTERS, *ARITHMETIC))
+# Yosys's commands that leave only gates, registers, sums and products.
+TO_WORDS = (
+    *("memory_collect", "memory_map", "opt -nosdff", "wreduce", "alumacc"),
+    *(f"techmap {KEPT_CELLS} %% %n", "opt_clean -purge"),
+)
 
 
 class Shell(NamedTuple):
@@ -32,18 +38,26 @@ class Shell(NamedTuple):
     group: Group | None
 
 
+class Elaborated(NamedTuple):
+    """`parts` go by name, and the clouds of the module M are called M.1, M.2 and so on. Timing
+    tells the stages up to `latency` apart."""
+
+    top: str
+    parts: dict[str, Shell | Cloud]
+    latency: int
+    has_async_reset: bool
+
+
+class Traits(NamedTuple):
+    """What a module's source tells, and its gates do not."""
+
+    group: Group | None
+    has_full_adders: bool
+
+
 def _yosys_modules(sources: Mapping[str, str], top: str) -> dict[str, JsonModule]:
-    kept = " ".join(f"t:{kind}" for kind in (*BITWISE, *REGISTERS, *ARITHMETIC))
     script = [f"read_verilog -sv {' '.join(sources)}", f"hierarchy -check -top {top}", "proc"]
-    script += [
-        "memory_collect",
-        "memory_map",
-        "opt -nosdff",
-        "wreduce",
-        "alumacc",
-        f"techmap {kept} %% %n",
-    ]
-    script += ["opt_clean -purge", "write_json words.json"]
+    script += [*TO_WORDS, "write_json words.json"]
 
     def build(folder: Path) -> list[Path]:
         write_sources(folder, sources)
@@ -96,14 +110,16 @@ def _registers(module: BitModule, library: Library, clock_gating: bool) -> Itera
             yield library.flop.name, _cell_pins(library.flop, clock, held, stored)
 
 
-@lru_cache(maxsize=16)
-def elaborate(design: Design, library: Library, clock_gating: bool) -> dict[str, Shell | Cloud]:
-    """By name. The clouds of the module M are called M.1, M.2 and so on."""
-    rendered = {module.name: module for module in modules_of(design)}
-    modules = _yosys_modules(files_of(rendered.values()), design.name)
+def parts_of(
+    modules: Mapping[str, JsonModule],
+    traits: Callable[[str], Traits],
+    library: Library,
+    clock_gating: bool,
+) -> dict[str, Shell | Cloud]:
+    """`traits` takes a module's name in its source."""
     parts: dict[str, Shell | Cloud] = {}
     for name, words in modules.items():
-        source = rendered[str(words["attributes"].get("hdlname", name)).lstrip("\\")]
+        source = traits(str(words["attributes"].get("hdlname", name)).lstrip("\\"))
         module = simplified(words, modules)
         instances = [*module.children, *_registers(module, library, clock_gating)]
         read = {bit for _, pins in instances for bits in pins.values() for bit in bits}
@@ -120,3 +136,13 @@ def elaborate(design: Design, library: Library, clock_gating: bool) -> dict[str,
         parts |= {child: cloud for cloud, child in names.items()}
         parts[name] = Shell(MappedModule.of(module.inputs, module.outputs, instances), source.group)
     return parts
+
+
+@lru_cache(maxsize=16)
+def elaborate(design: Design, library: Library, clock_gating: bool) -> Elaborated:
+    rendered = modules_of(design)
+    traits = {module.name: Traits(module.group, module.has_full_adders) for module in rendered}
+    modules = _yosys_modules(files_of(rendered), design.name)
+    parts = parts_of(modules, traits.__getitem__, library, clock_gating)
+    is_async = bool(design.protocol and design.protocol.is_async)
+    return Elaborated(design.name, parts, design.pipeline.latency, is_async)

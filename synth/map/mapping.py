@@ -7,7 +7,7 @@ from varpoint.models.designs.design import Design
 from varpoint.synth.liberty.cells import Library
 from varpoint.synth.map.abc import Run, map_cloud
 from varpoint.synth.map.clouds import Cloud
-from varpoint.synth.map.elaboration import Shell, elaborate
+from varpoint.synth.map.elaboration import Elaborated, Shell, elaborate
 from varpoint.synth.map.hierarchy import MappedDesign, Variant
 from varpoint.synth.map.recipes import Recipe
 from varpoint.toolchain.parallel import in_parallel
@@ -29,9 +29,14 @@ def _runs(cloud: Cloud, library: Library, recipe: Recipe) -> list[Run]:
 class Mappings:
     """Each of a design's shells and clouds, mapped by each of some recipes."""
 
-    def __init__(self, design: Design, library: Library, clock_gating: bool = True) -> None:
-        self.design, self.library = design, library
-        self.parts = elaborate(design, library, clock_gating)
+    def __init__(
+        self, design: Design | Elaborated, library: Library, clock_gating: bool = True
+    ) -> None:
+        whole = (
+            design if isinstance(design, Elaborated) else elaborate(design, library, clock_gating)
+        )
+        self.top, self.parts, self.latency, self._has_async_reset = whole
+        self.library = library
         self._variants: dict[tuple[str, Recipe], Variant] = {}
 
     def prepare(self, offered: Sequence[Recipe], names: Iterable[str] | None = None) -> None:
@@ -59,5 +64,4 @@ class Mappings:
 
     def assemble(self, by_part: Mapping[str, Recipe]) -> MappedDesign:
         variants = {name: self.variant(name, recipe) for name, recipe in by_part.items()}
-        is_async = bool(self.design.protocol and self.design.protocol.is_async)
-        return MappedDesign.of(variants, self.design.name, self.library, is_async)
+        return MappedDesign.of(variants, self.top, self.library, self._has_async_reset)

@@ -8,7 +8,7 @@ from varpoint.synth.map.hierarchy import MappedDesign
 from varpoint.synth.map.module import MappedModule
 from varpoint.toolchain.cache import workspace
 from varpoint.toolchain.yosys import run_yosys
-from varpoint.toolchain.yosys_json import read_modules
+from varpoint.toolchain.yosys_json import JsonModule, read_modules
 
 CONSTANTS = {0: "1'b0", 1: "1'b1"}
 BITS_PER_LINE = 8
@@ -79,7 +79,11 @@ def read_structural(text: str, top: str, library: Library) -> MappedDesign:
     with workspace("netlist") as folder:
         (folder / "netlist.v").write_text(text)
         run_yosys(["read_verilog -noautowire netlist.v", "write_json netlist.json"], folder)
-        found = read_modules(folder / "netlist.json")
+        return design_of(read_modules(folder / "netlist.json"), top, library)
+
+
+def design_of(found: Mapping[str, JsonModule], top: str, library: Library) -> MappedDesign:
+    """For modules that hold only each other and the library's cells."""
     modules = {}
     for name, module in found.items():
         inputs, outputs = (
