@@ -16,6 +16,10 @@ from varpoint.datafiles.variable import Variable
 from varpoint.models.errors import InputError
 
 
+class UnknownKind(InputError):
+    """No reader takes the file."""
+
+
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Name the file in every error, and turn a reader's failure into a plain message."""
@@ -75,11 +79,11 @@ def _stored(path: Path) -> list[Variable]:
 
         return mat_variables(path)
     if head.startswith(b"\x80") or path.suffix in (".pkl", ".pickle"):
-        raise InputError(f"is a pickle; {NO_PICKLES}")
+        raise UnknownKind(f"is a pickle; {NO_PICKLES}")
     if head.startswith(b"# Created by Octave"):
         raise InputError("is in Octave's text format; save it with: save -v7 file.mat H")
     if not head or head.startswith(b"MATLAB"):
         raise InputError("is empty or truncated; save or copy it again")
-    raise InputError(
+    raise UnknownKind(
         "is not a .npy, .npz, HDF5, Keras, safetensors or MATLAB .mat file (v5 to v7.3)"
     )

@@ -1,6 +1,7 @@
 """Bit-accurate models: arrays in, arrays out. Nothing here starts a tool."""
 
 from varpoint.models.errors import InputError
+from varpoint.models.fit.narrowest import fit_format
 from varpoint.models.formats import FXP, VP
 from varpoint.models.formats.convert import fxp2vp, vp2fxp, vp_multiply
 from varpoint.models.formats.floats import FLP
@@ -12,6 +13,7 @@ __all__ = [
     "FXP",
     "VP",
     "InputError",
+    "fit_format",
     "fxp2vp",
     "prepare_weights",
     "round_weights",

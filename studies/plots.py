@@ -16,9 +16,9 @@ def plain(text: object) -> str:
     return f"\u200b{escaped}" if escaped.startswith("_") else escaped
 
 
-def new_figure(panels: int = 1, width: float = 6.4) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(width, 4.0), layout="constrained")
-    all_axes = [figure.add_subplot(1, panels, n + 1) for n in range(panels)]
+def new_figure(panels: int = 1, width: float = 6.4, rows: int = 1) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(width, 1.0 + 3.0 * rows), layout="constrained")
+    all_axes = [figure.add_subplot(rows, panels, n + 1) for n in range(rows * panels)]
     for axes in all_axes:
         axes.set_prop_cycle(color=COLOURS)
         axes.grid(color="#e4e4e4")

@@ -1,0 +1,1 @@
+"""The narrowest number formats for one signal."""
