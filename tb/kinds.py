@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, cast
 
 from varpoint.generator.plan.operand_word import OperandWord, operand_words
 from varpoint.models.designs.design import Design
+from varpoint.models.designs.library_units import ComplexMultiplier, Mac, Registered
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.operators import FloatUnit, Fxp2Vp, Multiplier, Operator, Vp2Fxp
 from varpoint.models.designs.plan import AnyPlan
@@ -34,6 +35,7 @@ from varpoint.tb.stimuli.corners import (
     float_array_corners,
     float_unit_corners,
 )
+from varpoint.tb.stimuli.library_units import mac_stimuli, with_pauses
 from varpoint.tb.stimuli.operators import operator_stimuli
 from varpoint.tb.stimuli.orders import column_orders, row_orders
 from varpoint.tb.stimuli.traffic import Chunks, Traffic
@@ -106,6 +108,11 @@ def _core(plan: AnyPlan) -> BenchKind:
     )
 
 
+def _registered_stimuli(design: Registered, traffic: Traffic) -> Chunks:
+    chunks = bench_kind(design.operator).stimuli(design.operator, traffic)
+    return with_pauses(chunks, design.latency, traffic.seed)
+
+
 BENCH_KINDS: dict[type, BenchKind] = {
     Fxp2Vp: _operator(fxp2vp_goals, converter_corners, lambda d: {"{}_o": d.output}),
     Vp2Fxp: _operator(vp2fxp_goals, vp_ports=lambda d: {"{}_i": d.input}),
@@ -114,6 +121,9 @@ BENCH_KINDS: dict[type, BenchKind] = {
     ),
     FloatUnit: replace(_operator(float_goals, float_unit_corners), goals_keep_to_ports=False),
     Operator: _operator(),
+    ComplexMultiplier: _operator(),
+    Registered: replace(_operator(), stimuli=_registered_stimuli),
+    Mac: replace(_operator(), stimuli=mac_stimuli),
 }
 
 

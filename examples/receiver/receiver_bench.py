@@ -1,6 +1,7 @@
 """The receiver around the wrapper: it loads the next slot's W while this slot's symbols flow."""
 
 from collections import Counter
+from pathlib import Path
 
 import cocotb
 import numpy as np
@@ -8,10 +9,11 @@ from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles, RisingEdge
 from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSink, AxiStreamSource
 
+from varpoint.generator import load_design
+from varpoint.tb.kit import Tdata
 
-def word(numbers, gain=b""):
-    """TDATA, as the datasheet lays it out: two bytes for each part, and a byte for the gain."""
-    return int.from_bytes(numbers.astype("<i2").tobytes() + gain, "little")
+DESIGN = load_design(Path(__file__).with_name("design.toml"))
+ROW, VECTOR, RESULT = (Tdata(DESIGN, stream) for stream in ("s_axis_w", "s_axis", "m_axis"))
 
 
 class Receiver:
@@ -51,8 +53,7 @@ class Receiver:
             # This half of the bank served the slot before the last.
             await self.until("s_axis", (slot - 1) * self.groups * self.symbols)
             for group, user in np.ndindex(self.groups, self.users):
-                gain = self.gains[slot, group, user].astype("i1").tobytes()
-                row = [word(self.w[slot, group, user], gain)]
+                row = [ROW.pack(self.w[slot, group, user], self.gains[slot, group, user])]
                 await self.rows.send(
                     AxiStreamFrame(row, tdest=self.matrix(slot, group), tuser=user)
                 )
@@ -63,7 +64,7 @@ class Receiver:
             await self.until("s_axis_w", (slot + 1) * self.groups * self.users)
             matrices = [self.matrix(slot, group) for group in range(self.groups)]
             for symbol in range(self.symbols):
-                beats = [word(vector) for vector in self.y[slot, :, symbol]]
+                beats = [VECTOR.pack(vector) for vector in self.y[slot, :, symbol]]
                 await self.vectors.send(AxiStreamFrame(beats, tdest=matrices, tid=symbol))
 
     async def receive(self):
@@ -72,8 +73,7 @@ class Receiver:
         for slot, symbol in np.ndindex(self.slots, self.symbols):
             packet = await self.results.recv(compact=False)
             assert packet.tid == [symbol] * self.groups, "a packet has the wrong length or tag"
-            octets = b"".join(beat.to_bytes(4 * self.users, "little") for beat in packet.tdata)
-            results[slot, :, symbol] = np.frombuffer(octets, "<i2").reshape(self.groups, -1, 2)
+            results[slot, :, symbol] = [RESULT.unpack(beat) for beat in packet.tdata]
             flags[slot, :, symbol] = packet.tuser
         return results, flags
 

@@ -40,6 +40,16 @@ class Coverage(ABC):
         return sorted(self.open)
 
 
+class NoCoverage(Coverage):
+    """For stimuli that are not ours."""
+
+    def __init__(self) -> None:
+        super().__init__(set())
+
+    def sample_stream(self, stream: Stream) -> None:
+        """There is no bin to strike off."""
+
+
 def _value_bins(name: str, values: Ints) -> set[str]:
     return {f"{name} = {value}" for value in values}
 

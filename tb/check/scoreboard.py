@@ -155,6 +155,6 @@ class Scoreboard(Checker):
         score.mismatches += len(failing)
         # A result that stands through skipped clocks counts once.
         counts = advances(stream)
-        flagged = is_high(seen, VALID_OUT) & defined if self.design.clocked else True
+        flagged = is_high(seen, VALID_OUT) & defined if self.design.clocked else due
         score.checked += int((due & counts).sum())
         score.delivered += int((flagged & counts).sum())

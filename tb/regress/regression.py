@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 from varpoint.generator.delivery.axi import wrapped_rtl
 from varpoint.generator.design_file import design_text, load_design, preset_names
 from varpoint.generator.kinds import rtl_of
+from varpoint.generator.library import library_rtl
 from varpoint.models.designs.design import Design
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.mvm import Mvm
@@ -21,6 +22,7 @@ from varpoint.tb.formal.small_cores import at_most
 from varpoint.tb.formal.solver import attempt
 from varpoint.tb.kinds import bench_kind
 from varpoint.tb.regress.code_coverage import measure_coverage, missed
+from varpoint.tb.regress.library import library_bank, module_for, random_library_mvm, random_mac
 from varpoint.tb.regress.sweep import (
     operator_bank,
     random_core,
@@ -33,14 +35,15 @@ from varpoint.tb.run.batch import run_batch
 from varpoint.tb.run.launch import SimulatorName, run_bench
 from varpoint.tb.run.limits import check_buildable
 from varpoint.tb.run.plan import Plan
-from varpoint.tb.run.prove import prove_design, prove_wrapper
+from varpoint.tb.run.prove import prove_design, prove_rtl, prove_wrapper
 from varpoint.tb.run.simulate import WRAPPER_VECTORS, default_vectors
+from varpoint.tb.run.sources import Rtl
 from varpoint.toolchain.icarus import icarus_version
 from varpoint.toolchain.parallel import in_parallel
 from varpoint.toolchain.progress import say
 from varpoint.toolchain.verilator import lint
 
-BANK_SIZE = 250
+BANK_SIZE, LIBRARY_BANK_SIZE, PROVED_OPERATORS = 250, 100, 10
 SWEEP_VECTORS = 300
 SMALL_ANTENNAS, SMALL_USERS = 5, 3
 
@@ -100,6 +103,39 @@ def _bank(seed: int) -> Result:
             False, f"{member.summary}: {mismatch}", {f"bank-{seed}.toml": design_text(member)}
         )
     return Result(score.passed, f"{BANK_SIZE} configurations, each on every input")
+
+
+def _library(make: Callable[[], Rtl], simulator: SimulatorName, seed: int) -> Result:
+    rtl = make()
+    lint(rtl.sources, rtl.design.name)
+    result = judge(run_bench(Plan(rtl.design, SWEEP_VECTORS, seed), rtl.sources, simulator))
+    return replace(result, detail=f"{rtl.design.summary}: {result.detail}")
+
+
+def _library_proofs(seed: int) -> Result:
+    for member in operator_bank(PROVED_OPERATORS, seed).members:
+        for proof in prove_rtl(Rtl(member, library_rtl(member))):
+            if not proof.proved:
+                cause = proof.counterexample or proof.method
+                return Result(False, f"{member.summary}, {proof.claim}: {cause}")
+    return Result(True, f"{PROVED_OPERATORS} operators equal the generated ones")
+
+
+def _library_jobs(simulators: Sequence[SimulatorName], seed: int, quick: bool) -> Iterator[Job]:
+    makers: dict[str, Callable[[], Rtl]] = {}
+    for n in range(1 if quick else 6):
+        makers[f"operators {n}"] = partial(library_bank, LIBRARY_BANK_SIZE, seed + n, n % 3)
+        yield Job("library", f"proofs {n}", partial(_library_proofs, seed + n))
+    designs = [
+        draw(n, seed)
+        for draw in (random_mac, random_library_mvm)
+        for n in range(2 if quick else 12)
+    ]
+    papers = (load_design(name) for name in ("a-fxp", "b-fxp", "b-vp"))
+    for design in (*designs, *(map(shrunk, papers) if quick else papers)):
+        makers[design.name] = partial(module_for, design)
+    for (name, make), simulator in itertools.product(makers.items(), simulators):
+        yield Job("library", f"{name} {simulator}", partial(_library, make, simulator, seed))
 
 
 def _proofs(design: Design, of_receiver_keys: bool = False) -> Result:
@@ -163,6 +199,7 @@ def jobs_for(
             run = partial(_wrapper, shrunk(design), simulator, seeds[0])
             yield Job("sim", f"{name} wrapper {simulator}", run)
     if not names:
+        yield from _library_jobs(simulators, seeds[0], quick)
         for seed in range(seeds[0], seeds[0] + (1 if quick else 10)):
             yield Job("operator-sweep", f"seed {seed}", partial(_bank, seed))
         numbers = range(4 if quick else 36)

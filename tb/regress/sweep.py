@@ -11,6 +11,7 @@ from varpoint.generator.plan.syntax import verilog_templates
 from varpoint.models.arith.dsp_plan import DSP_WIDTHS
 from varpoint.models.arith.entries import MAX_CM_BLOCK
 from varpoint.models.designs.cmac import Cmac, FloatCmac
+from varpoint.models.designs.design import Design
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.mvm import Mvm
 from varpoint.models.designs.operators import Fxp2Vp, Multiplier, Operator, Vp2Fxp
@@ -54,10 +55,15 @@ class OperatorBank(Operator):
 
     def sources(self) -> dict[str, str]:
         files = {name: text for member in self.members for name, text in rtl_of(member).items()}
-        return files | {f"{self.name}.sv": verilog_templates("tb").render("bank.sv", d=self)}
+        return files | self.top_file(self)
+
+    def top_file(self, top: Design) -> dict[str, str]:
+        """`top` is this bank, with or without registers."""
+        text = verilog_templates("tb").render("bank.sv", d=top, members=self.members)
+        return {f"{self.name}.sv": text}
 
 
-def _random_vp(rng: np.random.Generator, widest: int, descending: bool) -> VP:
+def random_vp(rng: np.random.Generator, widest: int, descending: bool) -> VP:
     exponents = rng.integers(-4, 8, rng.integers(1, 9)).tolist()
     return VP(
         int(rng.integers(1, widest + 1)),
@@ -65,20 +71,20 @@ def _random_vp(rng: np.random.Generator, widest: int, descending: bool) -> VP:
     )
 
 
-def _random_fxp(rng: np.random.Generator, widest: int) -> FXP:
+def random_fxp(rng: np.random.Generator, widest: int) -> FXP:
     return FXP(int(rng.integers(1, widest + 1)), int(rng.integers(-4, 9)))
 
 
 def _random_operator(name: str, rng: np.random.Generator) -> Operator:
     kind = rng.integers(5)
     if kind < 2:
-        return Vp2Fxp(name=name, input=_random_vp(rng, 8, False), output=_random_fxp(rng, 14))
+        return Vp2Fxp(name=name, input=random_vp(rng, 8, False), output=random_fxp(rng, 14))
     if kind == 2:
-        return Multiplier(name=name, a=_random_vp(rng, 5, False), b=_random_vp(rng, 5, False))
+        return Multiplier(name=name, a=random_vp(rng, 5, False), b=random_vp(rng, 5, False))
     return Fxp2Vp(
         name=name,
-        input=_random_fxp(rng, COUNTER_BITS),
-        output=_random_vp(rng, 7, True),
+        input=random_fxp(rng, COUNTER_BITS),
+        output=random_vp(rng, 7, True),
         rounding="nearest" if rng.random() < 0.5 else "floor",
         shared_exponent=bool(rng.random() < 0.4),
     )
@@ -127,7 +133,7 @@ def _is_array(number: int) -> bool:
 def random_core(number: int, seed: int) -> Mvm | Cmac:
     """Sizes, and which operands are VP, follow the number; the rest is drawn."""
     rng = rng_for(seed, number)
-    y_vp, w_vp = (_random_vp(rng, 7, True) if (number + 1) >> n & 1 else None for n in (0, 1))
+    y_vp, w_vp = (random_vp(rng, 7, True) if (number + 1) >> n & 1 else None for n in (0, 1))
     is_complex, uses_vp = number % 5 != 4, bool(y_vp or w_vp)
     is_array = _is_array(number)
     core: Mvm | Cmac = (Cmac if is_array else Mvm)(
@@ -137,8 +143,8 @@ def random_core(number: int, seed: int) -> Mvm | Cmac:
         domain="beamspace",
         cspade=bool(rng.random() < 0.7),
         complex=is_complex,
-        y=_random_fxp(rng, 12),
-        w=_random_fxp(rng, 12),
+        y=random_fxp(rng, 12),
+        w=random_fxp(rng, 12),
         y_vp=y_vp,
         w_vp=w_vp,
         shared_exponent=is_complex and uses_vp and bool(rng.random() < 0.5),

@@ -1,7 +1,7 @@
 """Launches cocotb benches through cocotb-test, on cached builds and under this tool's timeouts."""
 
-import json
 import os
+import pickle
 import signal
 import threading
 import warnings
@@ -30,9 +30,9 @@ from varpoint.toolchain.process import failed, require, run
 
 SimulatorName: TypeAlias = Literal["verilator", "icarus"]
 
-JOB_FILE = "job.json"
+JOB_FILE = "job.pickle"
 SCORE_FILE = "score.json"
-OPERATOR_COPIES = 16
+OPERATOR_COPIES, MOST_COPIED_PORTS = 16, 8
 _constructing = threading.Lock()
 
 
@@ -130,8 +130,7 @@ def simulator_command(
 def run_bench_in(
     folder: Path, command: Sequence[str], plan: Plan, stop: int | None = None, copies: int = 1
 ) -> Score:
-    job = {"plan": plan.to_json(), "stop": stop, "copies": copies}
-    (folder / JOB_FILE).write_text(json.dumps(job))
+    (folder / JOB_FILE).write_bytes(pickle.dumps((plan.absolute(), stop, copies)))
     top = _top(plan, copies)
     passed = PrebuiltSimulator(command, top, "varpoint.tb.run.bench", folder, plan.seed).passes()
     saved = folder / SCORE_FILE
@@ -146,7 +145,8 @@ def _top(plan: Plan, copies: int) -> str:
 
 
 def run_bench(plan: Plan, sources: Mapping[str, str], simulator: SimulatorName) -> Score:
-    copies = 1 if plan.design.clocked else OPERATOR_COPIES
+    is_small = not plan.design.has_clock and len(plan.design.ports) <= MOST_COPIED_PORTS
+    copies = OPERATOR_COPIES if is_small else 1
     top, sources = _top(plan, copies), plan.with_harness(sources)
     if copies > 1:
         wrapper = verilog_templates("tb").render("copies.sv", d=plan.design, top=top, copies=copies)

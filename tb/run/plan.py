@@ -2,13 +2,12 @@
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from typing import Any, TypedDict, cast
+from dataclasses import dataclass, replace
+from typing import cast
 
 from varpoint import defaults
 from varpoint.datafiles.channel_files import ChannelSource
 from varpoint.datafiles.sample_files import SampleSource
-from varpoint.generator.design_file import design_text, parse_design
 from varpoint.models.designs.design import Design
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.link.channels import rng_for
@@ -18,16 +17,6 @@ from varpoint.tb.kinds import bench_kind
 from varpoint.tb.run.limits import check_buildable
 from varpoint.tb.stimuli.handshakes import Harness, Promises, wrapper_stimuli
 from varpoint.tb.stimuli.traffic import Chunks, Traffic
-
-
-class SavedPlan(TypedDict):
-    design: str
-    vectors: int
-    seed: int
-    channels: Mapping[str, Any] | None
-    samples: Mapping[str, Any] | None
-    wrapped: bool
-    promises: tuple[int | None, bool] | None
 
 
 @dataclass(frozen=True)
@@ -55,24 +44,12 @@ class Plan:
     def with_harness(self, sources: Mapping[str, str]) -> Mapping[str, str]:
         return {**sources, **self.harness.source()} if self.wrapped else sources
 
-    def to_json(self) -> SavedPlan:
-        return {
-            "design": design_text(self.design),
-            "vectors": self.vectors,
-            "seed": self.seed,
-            "channels": asdict(self.channels.absolute()) if self.channels else None,
-            "samples": asdict(self.samples.absolute()) if self.samples else None,
-            "wrapped": self.wrapped,
-            "promises": self.promises,
-        }
-
-    @staticmethod
-    def from_json(saved: SavedPlan) -> "Plan":
-        channels = ChannelSource(**saved["channels"]) if saved["channels"] else None
-        samples = SampleSource(**saved["samples"]) if saved["samples"] else None
-        design = parse_design(saved["design"])
-        wrapper = saved["wrapped"], saved["promises"] and Promises(*saved["promises"])
-        return Plan(design, saved["vectors"], saved["seed"], channels, samples, *wrapper)
+    def absolute(self) -> "Plan":
+        """For a simulator that runs in another folder."""
+        channels, samples = self.channels, self.samples
+        return replace(
+            self, channels=channels and channels.absolute(), samples=samples and samples.absolute()
+        )
 
     def chunks(self) -> Chunks:
         if not self.vectors:

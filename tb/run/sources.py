@@ -65,6 +65,14 @@ class Rtl:
         return list(found.values())
 
 
+class LibraryRtl(Rtl):
+    """The library's modules in place of the generated ones. They are our own text too."""
+
+    @cached_property
+    def unedited(self) -> Mapping[str, str]:
+        return self.sources
+
+
 def _manifest(design: Design, folder: Path) -> dict[str, Any]:
     path = folder / MANIFEST
     if not path.exists():
