@@ -4,7 +4,7 @@ PYTHON ?= python3
 VENV ?= .venv
 DESIGN ?= b-vp
 VARPOINT_CACHE ?= $(CURDIR)/build/cache
-SIM_DESIGNS := fxp2vp fxp2vp-w vp2fxp multiplier a-fxp b-fxp b-vp
+SIM_DESIGNS := fxp2vp fxp2vp-w vp2fxp multiplier a-fxp b-fxp b-vp library
 
 # A user's text reaches the shell through the environment, unexpanded, so that it stays text.
 SETTINGS := DESIGN ONLY SIM SEED VECTORS CHANNELS LIBERTY VARPOINT_CACHE
@@ -30,8 +30,8 @@ SIM_FLAGS = $(call flag,SIM,sim) $(call flag,SEED,seed) $(call flag,VECTORS,vect
 PACKAGES := defaults models datafiles rtl_templates generator toolchain tb synth studies cli
 
 .DEFAULT_GOAL := help
-.PHONY: help setup sim waves prove mutate regress report receiver bench test test-all lint docs \
-  clean distclean
+.PHONY: help setup sim waves prove mutate regress report receiver fir bench test test-all lint \
+  docs clean distclean
 
 help: ## this list
 	@sed -n 's/^\([a-z%-]*\):.* ## /\1\t/p' Makefile | expand -t 12
@@ -51,7 +51,7 @@ $(VENV)/.installed-dev: requirements-dev.txt $(VENV)/.installed
 	@$(PIP) -r requirements-dev.txt
 	@touch $@
 
-sim: setup ## verify the converters, the multiplier and the paper's three equalizers
+sim: setup ## verify the converters, the multiplier, the paper's three equalizers and the library
 	@$(VARPOINT) sim $(SIM_DESIGNS) $(SIM_FLAGS) $(if $(wants_waves),--open)
 
 sim-%: setup ## verify one preset: sim-fxp2vp, sim-vp2fxp, sim-b-vp, sim-cmac-flp, ...
@@ -74,6 +74,10 @@ report: setup ## redo the paper's results on one HTML page
 
 receiver: setup ## stream an OFDM uplink through a core, and plot the constellation
 	@$(VENV)/bin/python examples/receiver/receiver.py
+
+fir: setup ## run an FIR filter on the SystemVerilog library, beside its fixed-point twin
+	@$(VENV)/bin/python examples/fir/compare.py $(call flag,SIM,sim) $(call flag,LIBERTY,liberty) \
+	  $(if $(wants_waves),--waves)
 
 bench: setup ## measure the speed and memory targets
 	@$(VENV)/bin/python benchmarks/run.py $$ONLY $(call flag,LIBERTY,liberty) $(quick)

@@ -3,6 +3,7 @@
 import subprocess
 from pathlib import Path
 
+import numpy as np
 from measuring import VARPOINT, Row, best_times, cost
 
 from varpoint.generator import load_design
@@ -27,6 +28,22 @@ def nmse(folder, options):
     if options.long:
         _, memory = cost([*VARPOINT, "nmse", "--samples", "1e6"], folder)
         yield Row("nmse, 1e6 drops: GB", memory, most=1)
+
+
+def fitting(folder, options):
+    """Ten million complex samples, in bursts that span 30 dB."""
+    rng = np.random.default_rng(1)
+    parts = rng.normal(size=(10_000, 2000)) * 10 ** -rng.uniform(0, 1.5, (10_000, 1))
+    np.save(folder / "x.npy", parts.ravel().view(complex))
+    (raw := (parts * 4096).round().astype("<i2")).tofile(folder / "x.cs16")
+    cases = ["x.npy", "x.npy --group 1000", "x.npy --group 10", "x.cs16 --group 1000"]
+    if not options.quick:
+        lines = map("{},{}\n".format, *raw.reshape(-1, 2).T.tolist())
+        (folder / "x.csv").write_text("I,Q\n" + "".join(lines))
+        cases.append("x.csv --group 1000")
+    for case in cases:
+        seconds, _ = cost([*VARPOINT, "fit", *case.split(), "--max-nmse-db", "-40"], folder)
+        yield Row(f"fit {case}, 1e7 samples: s", seconds, most=10)
 
 
 def generation(folder, _):

@@ -46,10 +46,11 @@ def channels(default: str | None = None, text: str = "", **more: Any) -> list[Fl
 
 
 DESIGN_HELP = "a preset's name (see: varpoint presets) or a TOML design file"
+OF_LIBRARY = "library:DESIGN for the library's module with its formats"
 CHANNELS_HELP, ARRAYS = "los, nlos, or a .npy, .npz, .mat or .h5 file", ".npz, .mat, .h5, .keras"
 SIMULATORS, SNR, SIZES = ("verilator", "icarus"), real(-50, 100), listed(real(0))
 USUAL_SEEDS = ",".join(map(str, defaults.REGRESSION_SEEDS))
-SUITES = ("sim", "prove", "code-coverage", "operator-sweep", "core-sweep")
+SUITES = ("sim", "prove", "code-coverage", "operator-sweep", "core-sweep", "library")
 FAMILIES = "AMD UltraScale+, AMD 7 series or Lattice ECP5"
 AXES = (
     "its axes, such as BUN: B antennas, U users, N drops, S subcarriers, K a pool of users, "
@@ -189,6 +190,20 @@ COMMANDS: dict[tuple[str, str], list[Flag]] = {
         flag("--testbench", "add vectors and a SystemVerilog bench"),
         clock("the clock period in the SDC and XDC files"),
     ],
+    ("generate:library", "write the SystemVerilog modules that take formats as parameters"): [
+        flag("-o --output DIR", "output folder", Path, required=True),
+        FORCE,
+    ],
+    ("fit:fit", "the narrowest number formats for one signal"): [
+        flag("file FILE", "an array file, CSV or text columns, or raw samples", Path),
+        flag("--max-nmse-db X", "the budget", real(-300, 0), required=True),
+        flag("--group N", "hold the budget on each run of N samples", whole(1)),
+        flag("--rounding", "how values are rounded", ("nearest", "floor"), "nearest"),
+        flag("--variable NAME", "an array file's variable"),
+        flag("--columns LIST", "a text file's column, or those of I and Q, by name or from 1"),
+        flag("--type --dtype TYPE", "that of a raw file's I and Q, such as int16, cf32 or cu8"),
+        *output("fit"),
+    ],
     ("weights:weights", "turn your W into the words to load"): [
         DESIGN,
         flag("file FILE", f".npy, {ARRAYS} or .safetensors", Path),
@@ -211,7 +226,9 @@ COMMANDS: dict[tuple[str, str], list[Flag]] = {
         *output("weights"),
     ],
     ("simulate:sim", "check RTL against the bit-accurate model"): [
-        DESIGNS,
+        flag(
+            "designs DESIGN", f"{DESIGN_HELP}; {OF_LIBRARY}; or library for a short set", nargs="+"
+        ),
         flag("--sim", "the simulator", SIMULATORS, "verilator", type=str.lower),
         flag("--fast", "the batch path on Verilator, not cocotb"),
         *channels(),
@@ -234,7 +251,7 @@ COMMANDS: dict[tuple[str, str], list[Flag]] = {
         *output("waves"),
     ],
     ("verify:prove", "prove a design's properties, and that edited RTL equals it"): [
-        DESIGN,
+        flag("design DESIGN", f"{DESIGN_HELP}; {OF_LIBRARY}"),
         flag("--rtl DIR", "prove these files equal to the design", Path),
     ],
     ("verify:mutate", "seed faults and count those that the bench catches"): [
@@ -304,7 +321,16 @@ COMMANDS: dict[tuple[str, str], list[Flag]] = {
         *output("floats"),
     ],
     ("silicon:synth", "area and critical path, or an FPGA's resources"): [
-        DESIGNS,
+        designs("only that of --rtl"),
+        flag(
+            "--rtl FILE",
+            "your own RTL: sources, .f lists or folders",
+            Path,
+            nargs="+",
+            action="extend",
+        ),
+        flag("--top NAME", "its top module"),
+        flag("--parameter NAME=VALUE", "set a parameter of that; may be repeated", action="append"),
         *LIBRARY,
         flag("--netlist DIR", "write each netlist and its constraints here", Path),
         FPGA,

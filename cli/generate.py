@@ -1,4 +1,4 @@
-"""generate."""
+"""generate and library."""
 
 from argparse import Namespace
 from pathlib import Path
@@ -9,10 +9,12 @@ from varpoint.cli.answer import Answer
 from varpoint.generator.delivery.files import delivery_files
 from varpoint.generator.delivery.folder import deliver, users_own
 from varpoint.generator.design_file import load_design
+from varpoint.generator.library import library_files
 from varpoint.generator.names import rival_name
 from varpoint.models.designs.design import Design
 from varpoint.tb.run.plan import Plan
 from varpoint.tb.run.standalone import standalone_files
+from varpoint.toolchain.output import write_folder
 from varpoint.toolchain.progress import logger
 
 TESTBENCH_VECTORS = 200
@@ -62,3 +64,10 @@ def _deliver(options: Namespace, design: Design, bench: dict[str, str | Path] | 
             "varpoint synth does, and varpoint pipeline places the registers that it needs."
         )
     return Answer(data, lines)
+
+
+def library(options: Namespace) -> Answer:
+    write_folder(options.output, files := library_files(), "library", options.force)
+    start, listed = options.output / "README.md", options.output / "varpoint.f"
+    line = f"Wrote {len(files)} files; start with {start}. {listed} has the order of the sources."
+    return Answer({"folder": options.output, "written": list(files)}, [line])

@@ -26,6 +26,8 @@ from varpoint.synth.liberty.cells import Library
 from varpoint.synth.liberty.library_files import load_library
 from varpoint.synth.map.limits import check_mappable
 from varpoint.synth.map.netlist import GROUP_TITLES, GROUPS
+from varpoint.synth.own_rtl.measure import OwnSynthesis, synthesize_own
+from varpoint.synth.own_rtl.sources import own_rtl
 from varpoint.synth.timing_closure.least_power import saving_note, weighed, with_least_power
 from varpoint.synth.timing_closure.search import pipeline_for
 from varpoint.toolchain.output import (
@@ -78,6 +80,13 @@ def _write_netlist(options: Namespace, design: Design, library: Library, result:
     return Path(options.netlist, next(iter(files)))
 
 
+def _own_note(top: str, result: OwnSynthesis) -> str:
+    read = f"{top} was read by {result['front_end']}. Any memory in it counts as flip-flops."
+    if checked := result["netlist_results_checked"]:
+        return f"{read} Its netlist matched its RTL in {checked} clocks of random inputs."
+    return f"{read} Its netlist is NOT fully CHECKED: random inputs never settled all its outputs."
+
+
 def synth(options: Namespace) -> Answer:
     designs = {name: load_design(name) for name in options.designs}
     for design in designs.values():
@@ -85,17 +94,22 @@ def synth(options: Namespace) -> Answer:
     library = load_library(options.liberty, options.dont_use)
     if options.netlist:
         _check_netlist_folder(options, designs.values(), library)
+    own = {}
+    if options.rtl:
+        rtl = own_rtl(options.rtl, options.top, options.parameter or ())
+        own[rtl.top] = synthesize_own(rtl, library, options.clock_ns)
     found = in_parallel(
         lambda design: synthesize(design, library, options.clock_ns), designs.values()
     )
-    results = dict(zip(designs, found, strict=True))
+    results: dict[str, Synthesis] = dict(zip(designs, found, strict=True))
+    results |= {name + " (--rtl)" * (name in designs): result for name, result in own.items()}
     first = next(iter(results.values()))["area"]
     rows = [
         (
             name,
             amount(r["area"]),
             f"{r['area'] / first:.3f}" if first else None,
-            *(amount(r["breakdown"][g]) for g in GROUPS),
+            *(amount(r["breakdown"][g]) if name in designs else None for g in GROUPS),
             f"{r['critical_path_ns']:.2f}",
         )
         for name, r in results.items()
@@ -104,13 +118,12 @@ def synth(options: Namespace) -> Answer:
         f"Area in {library.area_unit} on {library.name}, for a clock of {options.clock_ns:g} ns"
     ]
     lines += table(("design", "area", "ratio", *GROUP_TITLES.values(), "path (ns)"), rows)
-    if len({result["latency"] for result in results.values()}) > 1:
-        latencies = ", ".join(f"{name} {result['latency']}" for name, result in results.items())
+    if len({design.latency for design in designs.values()}) > 1:
+        latencies = ", ".join(f"{name} {design.latency}" for name, design in designs.items())
         lines.append(f"The designs' pipeline cuts differ; their latencies are: {latencies}.")
-    lines.append(
-        "Heavy nets are buffered. The clock tree and the wires are left out. Each netlist "
-        "matched the model."
-    )
+    lines.append("Heavy nets are buffered. The clock tree and the wires are left out.")
+    lines += ["Each design's netlist matched its model."] * bool(designs)
+    lines += [_own_note(name, result) for name, result in own.items()]
     netlists = {
         name: _write_netlist(options, design, library, results[name])
         for name, design in (designs.items() if options.netlist else ())

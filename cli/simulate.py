@@ -16,6 +16,7 @@ from varpoint.defaults import cores
 from varpoint.generator.design_file import load_design
 from varpoint.models.errors import InputError
 from varpoint.tb.check.scoreboard import Score
+from varpoint.tb.regress.library import library_rtl_named, spelled_out
 from varpoint.tb.run.plan import Plan
 from varpoint.tb.run.simulate import Engine, Outcome, Tracing, default_vectors, simulate
 from varpoint.tb.run.sources import Rtl, rtl_under_test
@@ -117,16 +118,18 @@ def _open_viewer(waves: Waves) -> None:
 
 
 def sim(options: Namespace) -> Answer:
-    if options.rtl and len(options.designs) > 1:
-        raise InputError("--rtl holds one design; name only that one")
+    names = spelled_out(options.designs)
+    of_library = {name: found for name in names if (found := library_rtl_named(name))}
+    if options.rtl and (len(names) > 1 or of_library):
+        raise InputError("--rtl holds one generated design; name only that one")
     engine: Engine = "fast" if options.fast else options.sim
     samples, channels = (
         sample_source(options),
         channel_source(options) if options.channels else None,
     )
     plans = {}
-    for name in options.designs:
-        design = load_design(name)
+    for name in names:
+        design = of_library[name].design if name in of_library else load_design(name)
         vectors = default_vectors(design, engine) if options.vectors is None else options.vectors
         plans[name] = Plan(design, vectors, options.seed, channels, samples)
         plans[name].check()
@@ -134,12 +137,14 @@ def sim(options: Namespace) -> Answer:
         warn_of_idle(options, "channels samples", "is for cores, and no design here is one")
     window = options.window or (DEFAULT_WINDOW if options.waves or options.open else None)
 
-    rtl = {name: rtl_under_test(plan.design, options.rtl) for name, plan in plans.items()}
+    rtl = {
+        name: of_library.get(name) or rtl_under_test(plan.design, options.rtl)
+        for name, plan in plans.items()
+    }
 
     def run(name: str) -> list[Outcome]:
-        tracing = Tracing(
-            options.output / plans[name].design.name, window, not options.no_replay, options.force
-        )
+        folder = options.output / (plans[name].design.name + "_library" * (name in of_library))
+        tracing = Tracing(folder, window, not options.no_replay, options.force)
         return simulate(plans[name], engine, rtl[name], tracing)
 
     # The big builds start first, and the small ones fill the gaps.
@@ -155,7 +160,7 @@ def sim(options: Namespace) -> Answer:
         key: sum(cast(int, data[key]) for data in designs.values())
         for key in ("checked", "mismatches")
     }
-    only = designs[options.designs[0]] if len(designs) == 1 else {}
+    only = designs[names[0]] if len(designs) == 1 else {}
     head = (f"design ({engine}, seed {options.seed})", "checked", "mismatches", "clocks")
     rows = [row for name in plans for row in _rows(name, outcomes[name], rtl[name])]
     lines = table((*head, "coverage", "result"), rows)

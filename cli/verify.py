@@ -9,9 +9,10 @@ from varpoint.generator.design_file import load_design
 from varpoint.models.errors import InputError
 from varpoint.tb.formal.solver import Proof
 from varpoint.tb.regress import mutation, regression
+from varpoint.tb.regress.library import library_rtl_named
 from varpoint.tb.run.launch import SimulatorName
 from varpoint.tb.run.prove import prove_design, prove_rtl
-from varpoint.tb.run.sources import rtl_under_test
+from varpoint.tb.run.sources import Rtl, rtl_under_test
 from varpoint.toolchain.output import check_folder, write_folder
 from varpoint.toolchain.parallel import in_parallel
 
@@ -22,10 +23,22 @@ def _proof_result(proof: Proof) -> str:
     return f"proved: {proof.method}" if proof.proved else f"NOT PROVED: {proof.method}"
 
 
+def _rtl_to_prove(options: Namespace) -> Rtl:
+    if not (found := library_rtl_named(options.design)):
+        return rtl_under_test(load_design(options.design), options.rtl)
+    if options.rtl or found.design.has_clock:
+        raise InputError(
+            f"{options.design}: of the library, only a converter or a multiplier is proved, and "
+            "with no --rtl; check the rest with varpoint sim"
+        )
+    # It is held to the generated module, as an edited copy of that would be.
+    return Rtl(found.design, found.sources)
+
+
 def prove(options: Namespace) -> Answer:
-    design = load_design(options.design)
-    rtl = rtl_under_test(design, options.rtl)
-    results = prove_rtl(rtl) if options.rtl else prove_design(design)
+    rtl = _rtl_to_prove(options)
+    is_generated = rtl.sources == rtl.unedited and not options.rtl
+    results = prove_design(rtl.design) if is_generated else prove_rtl(rtl)
     failures = [result for result in results if not result.proved]
     rows = [(result.subject, result.claim, _proof_result(result)) for result in results]
     lines = table(("module", "property", "result"), rows)

@@ -14,20 +14,25 @@ from varpoint.models import FLP, FXP, VP
 from varpoint.models.designs.design import Design
 from varpoint.models.designs.matrix import MatrixDesign
 from varpoint.models.designs.operators import Operator
+from varpoint.tb import kit
 from varpoint.tb.run.batch import CompiledRtl
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 NOTICE = "<!-- `make docs` writes this page from the code. -->"
 FEWEST_SHARING = 3
-MODULES = ("varpoint.models", "varpoint.generator", "varpoint.tb")
+MODULES = ("varpoint.models", "varpoint.generator", "varpoint.tb", "varpoint.tb.kit")
 MEMBERS: dict[object, str] = {
-    FXP: "range raw_range step encode decode",
-    VP: "range raw_range steps index_bits encode decode times exact_fxp",
-    FLP: "range raw_range smallest largest encode decode",
+    FXP: "range raw_range step quantize encode decode",
+    VP: "range raw_range steps index_bits quantize encode decode times exact_fxp",
+    FLP: "range raw_range smallest largest quantize encode decode",
     Design: "summary ports latency",
     MatrixDesign: "y_format w_format output_format predict thresholds saturates",
     Operator: "evaluate",
     CompiledRtl: "predict evaluate",
+    kit.Driver: "reset multiply send idle",
+    kit.Monitor: "values results",
+    kit.Scoreboard: "checked",
+    kit.Tdata: "pack unpack",
 }
 RETURNED: dict[object, str] = {
     Design: "Every design",

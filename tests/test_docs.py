@@ -46,6 +46,8 @@ def test_commands_run(cli, page):
         program, *words = shlex.split(line, comments=True)
         if program == "make":
             assert subprocess.check_output(["make", "--dry-run", *words], cwd=ROOT)
+        elif program == "python":
+            subprocess.check_call([sys.executable, *words], cwd=cli.folder)
         else:
             assert program == "varpoint"
             assert cli(*words).stdout

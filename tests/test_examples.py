@@ -73,3 +73,13 @@ def test_the_receiver_streams_its_slots(tmp_path):
     assert float(text.splitlines()[1].split()[0]) >= 0.95
     assert float(text.partition("RMS is ")[2].partition("%")[0]) < 8
     assert (tmp_path / "constellation.png").stat().st_size > 10_000
+
+
+@pytest.mark.needs("iverilog")
+def test_the_filters_run_on_icarus_with_waves(tmp_path):
+    text = run_example("fir/compare.py", "-o", tmp_path, "--sim", "icarus", "--waves")
+    vp, fxp = (line.split() for line in text.splitlines() if line.startswith("fir_"))
+    assert (vp[1], fxp[1]) == ("VP(7,[12,10,8,6])", "FXP(12,11)")
+    assert max(float(vp[3]), float(fxp[3])) < -35
+    assert f"VP takes {int(vp[4]) / int(fxp[4]):.2f} of the area" in text
+    assert len(list(tmp_path.glob("*/*.fst"))) == 2

@@ -105,7 +105,9 @@ def test_flags_keep_their_arity_default_and_choices(_, command, offered_flags):
         # One that now takes a list has the value that it had as its only member.
         defaults += action.default if flag == "--qam" and isinstance(action.default, list) else []
         forms = itertools.product(defaults, offered)
-        assert stored in [f"{action.nargs} {d} {action.required} {c}" for d, c in forms]
+        # What took one or more values may come to take none as well.
+        counts = [(action.nargs, action.required), *[("+", True)] * (action.nargs == "*")]
+        assert stored in [f"{n} {d} {needed} {c}" for d, c in forms for n, needed in counts]
 
 
 @pytest.mark.parametrize(("_", "target", "__"), [*pinned("commands", "make_targets")])
