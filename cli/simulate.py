@@ -16,7 +16,7 @@ from varpoint.defaults import cores
 from varpoint.generator.design_file import load_design
 from varpoint.models.errors import InputError
 from varpoint.tb.check.scoreboard import Score
-from varpoint.tb.regress.library import library_rtl_named, spelled_out
+from varpoint.tb.regress.library import is_part, library_rtl_named, spelled_out
 from varpoint.tb.run.plan import Plan
 from varpoint.tb.run.simulate import Engine, Outcome, Tracing, default_vectors, simulate
 from varpoint.tb.run.sources import Rtl, rtl_under_test
@@ -131,9 +131,10 @@ def sim(options: Namespace) -> Answer:
     for name in names:
         design = of_library[name].design if name in of_library else load_design(name)
         vectors = default_vectors(design, engine) if options.vectors is None else options.vectors
-        plans[name] = Plan(design, vectors, options.seed, channels, samples)
+        traffic = () if is_part(name) else (channels, samples)
+        plans[name] = Plan(design, vectors, options.seed, *traffic)
         plans[name].check()
-    if not any(plan.design.clocked for plan in plans.values()):
+    if not any(plan.design.clocked and not is_part(name) for name, plan in plans.items()):
         warn_of_idle(options, "channels samples", "is for cores, and no design here is one")
     window = options.window or (DEFAULT_WINDOW if options.waves or options.open else None)
 

@@ -158,10 +158,10 @@ class _Chooser:
 def fit_format(
     x: ArrayLike, max_nmse_db: float, group: int | None = None, rounding: RealRounding = "nearest"
 ) -> Fits:
-    """The narrowest formats in which the real or complex samples `x` have an NMSE of at most
-    `max_nmse_db`. With `group`, that holds on each run of so many samples, one after the other.
-    The result has `vp`, `fxp` and `flp`, each with its `format`, its `bits` and its `nmse_db`; or
-    None, if no format of that kind meets the budget."""
+    """The narrowest formats in which the real or complex samples `x` have a normalized mean
+    square error of at most `max_nmse_db`. With `group`, that holds on each run of so many samples,
+    one after the other. The result has `vp`, `fxp` and `flp`, each with its `format`, its `bits`
+    and its `nmse_db`; or None, if no format of that kind meets the budget."""
     checked_rounding(rounding)
     if not isinstance(max_nmse_db, Real) or not -300 <= max_nmse_db <= 0:
         raise InputError(f"max_nmse_db = {max_nmse_db!r}: must be from -300 to 0, such as -40")

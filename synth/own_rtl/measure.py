@@ -23,7 +23,7 @@ MOST_STAGES, LONGEST_CHAIN = 64, 200_000
 
 
 class OwnSynthesis(Synthesis):
-    """`front_end` is "Yosys", which keeps the modules apart, or "slang", which does not."""
+    """`front_end` names the parser that read it."""
 
     front_end: str
 

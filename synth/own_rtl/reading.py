@@ -18,10 +18,12 @@ from varpoint.toolchain.yosys import run_yosys, yosys_version
 from varpoint.toolchain.yosys_json import JsonCell, JsonModule, read_modules
 
 # Yosys's own parser keeps the modules, as it does for our designs. slang reads more, as one module.
+# Older Verilog may use SystemVerilog's keywords as names.
 FRONT_ENDS = {
     "Yosys": "read_verilog -sv -defer -noautowire -noblackbox",
     "slang": "read_slang --ignore-assertions --ignore-timing --single-unit --timescale 1ns/1ps "
     "--allow-use-before-declare --unroll-limit 100000 --top {top}",
+    "Yosys, as Verilog-2005": "read_verilog -defer -noautowire -noblackbox",
 }
 # What a cell's type starts with, and what it is to the person who wrote the RTL.
 UNMAPPED = {
@@ -57,7 +59,12 @@ class Reading(NamedTuple):
 
 def _script(rtl: OwnRtl, front_end: str, spread: Collection[str]) -> list[str]:
     read = [f"{FRONT_ENDS[front_end].format(top=rtl.top)} {' '.join(rtl.sources)}"]
-    read += [f"hierarchy -check -top {rtl.top}", "proc", "tribuf", "delete t:$print t:$check"]
+    read += [
+        f"hierarchy -check -purge_lib -top {rtl.top}",
+        "proc",
+        "tribuf",
+        "delete t:$print t:$check",
+    ]
     keep = ["setattr -mod -set keep_hierarchy 1"]
     keep += [f"setattr -mod -unset keep_hierarchy {name}" for name in sorted(spread)]
     wiring = ["opt_clean", "tee -o wiring.txt check", "flatten -noscopeinfo"]
@@ -108,7 +115,7 @@ def _unmapped(cell: JsonCell) -> str | None:
 
 def _refuse_unmapped(rtl: OwnRtl, modules: Mapping[str, JsonModule]) -> None:
     for name, module in modules.items():
-        source = str(module["attributes"].get("hdlname", name))
+        source = str(module["attributes"].get("hdlname", name)).rpartition("\\")[2]
         if "blackbox" in module["attributes"]:
             raise InputError(f"{source} is a black box, so it has no area that can be counted")
         for port, wires in module["ports"].items():
@@ -121,13 +128,20 @@ def _refuse_unmapped(rtl: OwnRtl, modules: Mapping[str, JsonModule]) -> None:
                 raise InputError(f"{rtl.top} cannot be mapped: {where} has {what}")
 
 
-def read_own(rtl: OwnRtl) -> Reading:
-    """Where neither front end can read it, slang's message is the one to show."""
-    try:
-        reading = _run(rtl, "Yosys", spread := set[str]())
-    except Unreadable:
-        return _run(rtl, "slang", ())
+def _with_waste_removed(rtl: OwnRtl, front_end: str) -> Reading:
+    reading = _run(rtl, front_end, spread := set[str]())
     while more := set(Usage(reading.words).overstated()) - spread:
-        reading = _run(rtl, "Yosys", spread := spread | more)
+        reading = _run(rtl, front_end, spread := spread | more)
     Usage(reading.words).drop_unread_inputs(rtl.top)
     return reading
+
+
+def read_own(rtl: OwnRtl) -> Reading:
+    errors = {}
+    for front_end in FRONT_ENDS:
+        try:
+            return _with_waste_removed(rtl, front_end)
+        except Unreadable as error:
+            errors[front_end] = error
+    # slang knows the most of the language, so what it objects to is the likeliest fault.
+    raise errors["Yosys" if "unimplemented" in str(errors["slang"]) else "slang"]

@@ -79,6 +79,11 @@ PARTS = {
 }
 
 
+def is_part(name: str) -> bool:
+    """Those have sizes of their own, which a user's channels or samples would not fit."""
+    return name in (PREFIX + part for part in PARTS)
+
+
 def spelled_out(names: list[str]) -> list[str]:
     """With "library" replaced by its parts, unless a file has that name."""
     whole = [PREFIX + part for part in PARTS] if not Path(WHOLE).is_file() else [WHOLE]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from other_tools import reading_faults, slang_findings
-from support import SMALL_OPT, edited
+from support import SMALL_OPT, SMALL_VP, edited, saved
 
 from varpoint.generator import load_design, make_design
 from varpoint.generator.library import OPERATORS, instance_of, library_rtl, library_sources
@@ -238,3 +238,10 @@ def test_what_the_library_lacks_is_refused(cli):
         library_rtl(SMALL_OPT)
     assert "the library has no module" in cli.refusal("sim", "library:cmac-vp")
     assert "only a converter or a multiplier is proved" in cli.refusal("prove", "library:b-vp")
+
+
+def test_make_sim_still_takes_a_users_channels(cli):
+    """A file is held to each design before anything is built, so a bad one would exit 2."""
+    cli("channels", "los", "--antennas", 3, "--users", 2, "--drops", 20, "-o", "mine.npz")
+    words = ("sim", saved(SMALL_VP, cli.folder), "library", "--channels", "mine.npz")
+    assert "no vector was checked" in cli(*words, "--vectors", 0, status=1).stdout

@@ -137,7 +137,12 @@ def test_python_members_keep_their_arguments(owner):
     found = load_design(owner) if owner in preset_names() else importlib.import_module(module)
     for member, stored in PYTHON[owner].items():
         fresh = arguments(getattr(getattr(found, name) if name else found, member))
-        assert fresh[: len(stored)] == stored
+        # One that had no default may gain one.
+        kept = [
+            new if "=" in old else new.partition("=")[0]
+            for new, old in zip(fresh, stored, strict=False)
+        ]
+        assert kept == stored
         assert all("=" in later for later in fresh[len(stored) :])
 
 

@@ -10,6 +10,7 @@ from varpoint.synth.own_rtl.sources import own_rtl
 
 PORTS = "module top(input clk, rst, input [7:0] a, b, output logic [7:0] y);\n"
 PRODUCT = "module times(input [7:0] a, b, output [7:0] y); assign y = a * b; endmodule\n"
+MACRO = "(* blackbox *) module macro(input [7:0] a, output [7:0] y); endmodule\n"
 
 
 def measured(folder, body, others="", parameters=(), clock_ns=25):
@@ -52,6 +53,13 @@ def test_registers_count_as_the_librarys_cells(tmp_path):
 def test_the_netlist_matches_its_rtl(tmp_path, body):
     found = measured(tmp_path, body, PRODUCT)
     assert found["netlist_results_checked"] > 0 < found["area"]
+
+
+def test_older_verilog_may_use_the_newer_keywords(tmp_path):
+    (tmp_path / "top.v").write_text(
+        "module top(input c, di, output reg do); always @(posedge c) do <= di; endmodule"
+    )
+    assert synthesize_own(own_rtl([tmp_path], "top"), load_library([], []), 25)["area"] == 6
 
 
 def test_a_wrong_mapping_is_caught(tmp_path, monkeypatch):
@@ -97,6 +105,7 @@ def test_packages_includes_and_parameters(cli):
         ("wire [7:0] open; assign y = a + open;", "has no driver"),
         ("assign y = ~y & a;", "loop"),
         ("wire [7:0] p; times t(p, a, y), u(y, b, p);", "loop"),
+        ("macro u(a, y);", "macro is a black box"),
         ("ram u(a, y);", "the module ram is in none of the files"),
         ("assign y = a +;", r"top.sv:2.*expected expression"),
         ("always @(posedge clk, posedge rst) if (rst) y <= b; else y <= a;", "asynchronous"),
@@ -104,4 +113,4 @@ def test_packages_includes_and_parameters(cli):
 )
 def test_what_cannot_be_mapped_is_refused(tmp_path, body, cause):
     with pytest.raises(InputError, match=cause):
-        measured(tmp_path, body, PRODUCT)
+        measured(tmp_path, body, PRODUCT + MACRO)
