@@ -139,12 +139,13 @@ module vp_to_fxp #(
   localparam bit ByAmount = AmountBits + 1 < count_fields(1'b1);
   localparam int Stages = ByAmount ? AmountBits : count_fields(1'b0);
 
-  // One bit of the amount, for each index code.
-  function automatic logic [Codes-1:0] amount_bits(input int place);
+  // The amount for each index code, in 32 bits each. A table for each single bit would do, but
+  // g++ 12 compiles Verilator's code for some of those wrongly.
+  function automatic logic [32*Codes-1:0] amounts_of(input int codes);
     int code;
-    amount_bits = 0;
-    for (code = 0; code < Codes; code = code + 1) begin
-      amount_bits[code] = (((shift_of(code) - Least) / Stride) >> place) % 2 == 1;
+    amounts_of = 0;
+    for (code = 0; code < codes; code = code + 1) begin
+      amounts_of[32*code+:32] = $unsigned((shift_of(code) - Least) / Stride);
     end
   endfunction
 
@@ -161,6 +162,7 @@ module vp_to_fxp #(
 
   /* verilator lint_on VARHIDDEN */
 
+  localparam logic [32*Codes-1:0] Amounts = ByAmount ? amounts_of(Codes) : 0;
   localparam int ShiftedWidth = VpWidth + Most - Least;
   // The shifted value gets zeros below it and signs above it, so that the output's bits exist.
   localparam int Lsb = Width - Least;
@@ -168,9 +170,11 @@ module vp_to_fxp #(
   localparam int Top = Width + ShiftedWidth + Width - 1;
 
   logic negative;
+  logic [31:0] amount;
   logic [ShiftedWidth-1:0] extended, shifted;
   logic [Width-1:0] x;
   assign negative = m_i[VpWidth-1];
+  assign amount = ByAmount ? Amounts[32*idx_i+:32] : '0;
   assign extended = ShiftedWidth'({{ShiftedWidth{negative}}, m_i});
 
   genvar s;
@@ -179,11 +183,10 @@ module vp_to_fxp #(
       localparam int First = ByAmount ? s : field_of(s);
       localparam int Bits = ByAmount ? 1 : field_bits(First);
       localparam logic [32*Codes-1:0] Shifts = shifts_of(First, Bits);
-      localparam logic [Codes-1:0] AmountBit = ByAmount ? amount_bits(s) : 0;
 
       logic [Bits-1:0] field;
       logic [ShiftedWidth-1:0] value, result;
-      assign field = ByAmount ? {Bits{AmountBit[idx_i]}} : idx_i[(ByAmount ? 0 : First)+:Bits];
+      assign field = ByAmount ? {Bits{amount[s]}} : idx_i[(ByAmount ? 0 : First)+:Bits];
       if (s == 0) begin : g_first
         assign value = extended;
       end else begin : g_later
@@ -221,7 +224,7 @@ module vp_to_fxp #(
       logic fits, unused_bits;
       logic [Top:0] padded;
       assign padded = {{Width{negative}}, shifted, {Width{1'b0}}};
-      assign unused_bits = ^{padded, idx_i};
+      assign unused_bits = ^{padded, idx_i, amount};
       assign fits = VpWidth + Most <= Width || &padded[Top:Msb] || !(|padded[Top:Msb]);
       assign x = fits ? padded[Msb:Lsb] : Width'({negative, {Width{!negative}}} >> 1);
     end

@@ -131,9 +131,13 @@ def _library_jobs(simulators: Sequence[SimulatorName], seed: int, quick: bool) -
         for draw in (random_mac, random_library_mvm)
         for n in range(2 if quick else 12)
     ]
-    papers = (load_design(name) for name in ("a-fxp", "b-fxp", "b-vp"))
-    for design in (*designs, *(map(shrunk, papers) if quick else papers)):
+    papers = [load_design(name) for name in ("a-fxp", "b-fxp", "b-vp")]
+    for design in (*designs, *map(shrunk, papers)):
         makers[design.name] = partial(module_for, design)
+    # At full size, Icarus would take many minutes for each.
+    for design in papers if "verilator" in simulators and not quick else ():
+        run = partial(_library, partial(module_for, design), "verilator", seed)
+        yield Job("library", f"{design.name} at full size", run)
     for (name, make), simulator in itertools.product(makers.items(), simulators):
         yield Job("library", f"{name} {simulator}", partial(_library, make, simulator, seed))
 

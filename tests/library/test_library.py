@@ -150,6 +150,12 @@ def test_the_bench_catches_a_fault(design, old, new):
     assert "first mismatch" in result(rtl, sources=edited(rtl.sources, old, new)).detail
 
 
+def test_a_list_that_gcc_12_once_compiled_wrongly():
+    """One bit of the shifter's amount is set for just one index code."""
+    mac = Mac(a=VP(1, [-1]), b=VP(1, [-2, 0, 5, 7, -1]), terms=7, sum=FXP(16, 7))
+    assert (found := result(module_for(mac), "verilator")).passed, found.detail
+
+
 def test_the_longest_sum_does_not_wrap():
     stream = MAC.idle(6) | {"en_i": MAC.idle(6)["en_i"] + 1}
     stream["first_i"][0], stream["a_m_i"][:], stream["a_idx_i"][:], stream["b_m_i"][:] = (
