@@ -23,9 +23,9 @@ def _proof_result(proof: Proof) -> str:
     return f"proved: {proof.method}" if proof.proved else f"NOT PROVED: {proof.method}"
 
 
-def _rtl_to_prove(options: Namespace) -> Rtl:
+def _library_operator(options: Namespace) -> Rtl | None:
     if not (found := library_rtl_named(options.design)):
-        return rtl_under_test(load_design(options.design), options.rtl)
+        return None
     if options.rtl or found.design.has_clock:
         raise InputError(
             f"{options.design}: of the library, only a converter or a multiplier is proved, and "
@@ -36,9 +36,9 @@ def _rtl_to_prove(options: Namespace) -> Rtl:
 
 
 def prove(options: Namespace) -> Answer:
-    rtl = _rtl_to_prove(options)
-    is_generated = rtl.sources == rtl.unedited and not options.rtl
-    results = prove_design(rtl.design) if is_generated else prove_rtl(rtl)
+    of_library = _library_operator(options)
+    rtl = of_library or rtl_under_test(load_design(options.design), options.rtl)
+    results = prove_rtl(rtl) if of_library or options.rtl else prove_design(rtl.design)
     failures = [result for result in results if not result.proved]
     rows = [(result.subject, result.claim, _proof_result(result)) for result in results]
     lines = table(("module", "property", "result"), rows)

@@ -10,9 +10,10 @@ from varpoint.generator.plan.syntax import verilog_templates
 from varpoint.models.designs.design import Design
 from varpoint.models.designs.library_units import ComplexMultiplier, Mac, Registered
 from varpoint.models.designs.mvm import Mvm
-from varpoint.models.designs.operators import Fxp2Vp, Multiplier, Vp2Fxp, as_vp
+from varpoint.models.designs.operators import Fxp2Vp, Multiplier, Vp2Fxp
 from varpoint.models.errors import InputError
 from varpoint.models.formats import FXP, VP
+from varpoint.models.formats.variable import as_vp
 from varpoint.toolchain.rendering import TOP
 
 FOLDER = TOP / "rtl_templates" / "library"
@@ -105,7 +106,7 @@ def _mvm(design: Mvm) -> Instance:
     for field in fields(design):
         if field.name not in MVM_KEYS and getattr(design, field.name) != field.default:
             raise InputError(f"{design.name} has the key {field.name}, which vp_mvm lacks")
-    y_vp, w_vp = design.y_vp or as_vp(design.y), design.w_vp or as_vp(design.w)
+    y_vp, w_vp = (operand.at_multiplier for operand in design.plan.encoder.operands)
     if 1 << y_vp.index_bits + w_vp.index_bits > MOST_PRODUCT_ENTRIES:
         raise InputError(f"in vp_mvm, a product's list has at most {MOST_PRODUCT_ENTRIES} entries")
     parameters: Parameters = {"Antennas": design.antennas, "Users": design.users}

@@ -9,6 +9,7 @@ import numpy as np
 from varpoint.models.formats import FXP, VP
 from varpoint.models.formats.convert import fxp2vp
 from varpoint.models.formats.integers import Array, Floats, Ints
+from varpoint.models.formats.variable import as_vp
 
 MAX_TABLE_ENTRIES = 1 << 18
 # NumPy is slow along a last axis that is shorter than this.
@@ -35,8 +36,7 @@ class Operand:
 
     @property
     def at_multiplier(self) -> VP:
-        """Fixed point is VP with a list of one entry."""
-        return self.vp or VP(self.port.width, [self.port.fraction])
+        return as_vp(self.format)
 
     @property
     def greatest_significand(self) -> int:

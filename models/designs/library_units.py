@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from varpoint.models.designs.design import Design, Reference, Results
-from varpoint.models.designs.operators import Multiplier, Operator, as_vp, read_vp
+from varpoint.models.designs.operators import Multiplier, Operator, read_vp
 from varpoint.models.designs.streams import (
     CLOCK,
     Port,
@@ -21,6 +21,7 @@ from varpoint.models.errors import InputError
 from varpoint.models.formats import FXP, VP
 from varpoint.models.formats.convert import vp2fxp, vp_multiply
 from varpoint.models.formats.integers import Bools, index_width, sign_extend, whole_number
+from varpoint.models.formats.variable import as_vp
 
 ENABLED, FIRST, DUE = "en_i", "first_i", "due"
 CLOCKING = (flag_port(CLOCK, "input", "clock"), flag_port(ENABLED, "input", "enable"))

@@ -17,6 +17,7 @@ from varpoint.models.formats.base import NumberFormat
 from varpoint.models.formats.convert import fxp2vp, fxp2vp_rule, vp2fxp, vp_multiply
 from varpoint.models.formats.floats import FLOAT_RULE, FLP
 from varpoint.models.formats.integers import Ints, checked_ints, whole_number
+from varpoint.models.formats.variable import as_vp
 
 
 def vp_ports(
@@ -30,11 +31,6 @@ def vp_ports(
         f"{prefix}idx_{suffix}", direction, vp.index_bits, "exponent index", carries="index"
     )
     return (significand, index) if vp.index_bits else (significand,)
-
-
-def as_vp(number: VP | FXP) -> VP:
-    """Fixed point is VP with a list of one entry."""
-    return VP(number.width, [number.fraction]) if isinstance(number, FXP) else number
 
 
 def read_vp(stream: Stream, prefix: str) -> tuple[Ints, Ints]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from varpoint.models.fit.signal import Draw
 from varpoint.models.formats import VP
-from varpoint.models.formats.integers import Floats, RealRounding, whole_steps
+from varpoint.models.formats.integers import Floats, RealRounding, misfits, whole_steps
 
 # So many partial lists are followed. With one group the first is the best, as its bound is exact.
 BEAM = 16
@@ -28,15 +28,10 @@ class Costs(NamedTuple):
 
     @staticmethod
     def of(draw: Draw, width: int, exponents: range, rounding: RealRounding) -> "Costs":
-        count, limit, half = len(exponents), 2.0 ** (width - 1), 0.5 * (rounding == "nearest")
-        steps, values = [2.0**-exponent for exponent in exponents], draw.values
-        first_fit = np.zeros(len(values), np.int16)
-        for step in steps:
-            first_fit += (values >= (limit - half) * step) | (values < (-limit - half) * step)
-        bins, size = (
-            first_fit.astype(np.intp) * draw.groups + draw.labels,
-            (count + 1) * draw.groups,
-        )
+        count, values = len(exponents), draw.values
+        steps = [2.0**-exponent for exponent in exponents]
+        bins = misfits(values, steps, width, rounding) * draw.groups + draw.labels
+        size = (count + 1) * draw.groups
         errors = (whole_steps(values, step, width, rounding) * step - values for step in steps)
         sums = [np.bincount(bins, draw.weights * error**2, size) for error in errors]
         # As first fit x place x group. Sums run away from the place, so that nothing cancels.

@@ -1,5 +1,6 @@
 """Integer arrays that never wrap: range checks and scaling by powers of two."""
 
+from collections.abc import Iterable
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -94,6 +95,16 @@ def whole_steps(values: Floats, step: Floats | float, width: int, rounding: Real
         return np.asarray(floor + (scaled - floor >= 0.5))
     # The quotient of a tiny negative value may have come out as zero.
     return np.asarray(floor - ((values < 0) & (scaled == 0)) + 0.0)
+
+
+def misfits(values: Floats, steps: Iterable[float], width: int, rounding: RealRounding) -> Ints:
+    """At how many of the steps each value would saturate. For rising steps, that is the place of
+    the first at which it fits."""
+    limit, half = 2.0 ** (width - 1), 0.5 * (rounding == "nearest")
+    count = np.zeros(values.shape, np.int16)
+    for step in steps:
+        count += (values >= (limit - half) * step) | (values < (-limit - half) * step)
+    return count.astype(np.int64)
 
 
 def saturated_ints(steps: Floats, width: int) -> Ints:

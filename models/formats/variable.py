@@ -21,6 +21,7 @@ from varpoint.models.formats.integers import (
     checked_rounding,
     exact_floats,
     index_width,
+    misfits,
     saturated_ints,
     signed_range,
     whole_number,
@@ -118,12 +119,8 @@ class VP(NumberFormat):
     def _first_fits(self, values: Floats, rounding: RealRounding) -> tuple[Floats, Ints]:
         """The significands, as `whole_steps` gives them, and the indices."""
         self.require_descending()
-        limit, half = 2.0 ** (self.width - 1), 0.5 * (rounding == "nearest")
-        index = np.zeros(values.shape, np.int16)
-        for step in self.steps[:-1]:
-            index += (values >= (limit - half) * step) | (values < (-limit - half) * step)
-        wide = index.astype(np.int64)
-        return whole_steps(values, np.take(self.steps, wide), self.width, rounding), wide
+        index = misfits(values, self.steps[:-1], self.width, rounding)
+        return whole_steps(values, np.take(self.steps, index), self.width, rounding), index
 
     def encode(self, values: ArrayLike, rounding: RealRounding = "floor") -> tuple[Ints, Ints]:
         """(m, i) for real or complex numbers, as FXP2VP picks them: the first entry at which the
@@ -153,3 +150,8 @@ class VP(NumberFormat):
         pair = significand if index is None else (significand, index)
         values: Floats = decoded_by_parts(self._decoded, *pair)
         return values
+
+
+def as_vp(number: VP | FXP) -> VP:
+    """Fixed point is VP with a list of one entry."""
+    return VP(number.width, [number.fraction]) if isinstance(number, FXP) else number

@@ -99,6 +99,7 @@ class Reference:
         return tuple(Port(name, "output", 1, "", len(nets)) for name, nets in ports)
 
     def _stream(self, clocks: int, rng: np.random.Generator) -> Stream:
+        # This entry gives the stream its length, even if the clock is the only input.
         stream = {"": np.zeros((clocks, 1), np.int64)}
         for port in self.inputs:
             share = rng.choice(FLAG_SHARES) if port.lanes == 1 or rng.random() < 0.25 else 0.5
