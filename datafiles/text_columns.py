@@ -174,7 +174,7 @@ def read_columns(path: Path, has_columns: bool) -> dict[int, tuple[str, Array]]:
         encoding = encoding_of(file.read(2))
     layout = _layout(list(itertools.islice(_lines(path, encoding), HEAD_LINES)), has_columns)
     table = None
-    # NumPy reads plain rows some ten times faster. The careful way takes or names the others.
+    # NumPy reads plain rows far faster. The careful way takes or names the others.
     if all(layout.is_number):
         with suppress(ValueError):
             delimiter, above = layout.delimiter, layout.first - 1
