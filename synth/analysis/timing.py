@@ -14,6 +14,9 @@ from varpoint.synth.liberty.cells import IDEAL_SLEW_NS, Cell, Check, Table, blen
 from varpoint.synth.map.netlist import Cells, Netlist
 
 NO_TIME = Table(np.zeros(1), np.zeros(1), np.zeros((1, 1)))
+# When an edge is halfway, if its slew is measured from 20 to 80%.
+HALFWAY_SLEWS = 0.5 / 0.6
+TINY_NS = 1e-9
 
 
 class Timing(NamedTuple):
@@ -68,6 +71,12 @@ def _grid(cell: Cell, is_chained: bool) -> ArcGrid:
     )
 
 
+def hidden_load(far_pf: Floats, far_ns: Floats, slew: Floats) -> Floats:
+    """A wire's far end lags its driver, which does not feel this much of it until halfway."""
+    lags = np.maximum(HALFWAY_SLEWS * slew, TINY_NS) / np.maximum(far_ns, TINY_NS)
+    return np.asarray(far_pf * -np.expm1(-lags) / lags)
+
+
 def _propagate(
     cells: Cells,
     loads: Floats,
@@ -75,10 +84,11 @@ def _propagate(
     slew: Floats,
     worst: np.ufunc = np.maximum,
     is_open: Bools | None = None,
+    far_loads: Floats | None = None,
     is_chained: bool = False,
 ) -> None:
     """The arrays end in an axis of two edges for each net. Arcs between outputs come last.
-    `is_open` is as `with_open_arcs` gives it."""
+    `is_open` is as `with_open_arcs` gives it, and `far_loads` as `Netlist` has them."""
     grid, count = _grid(cells.cell, is_chained), len(cells.places)
     edges_in, edges_out = (
         (2 * nets[:, None] + np.arange(2)[:, None]).reshape(-1, count)
@@ -94,10 +104,14 @@ def _propagate(
     )
     row = np.arange(len(grid.sources))[:, None] * len(grid.slews)
     places = [(row + s) * len(grid.loads) + n for s in (s0, s1) for n in (l0, l1)]
-    delay, transition = (
-        blend([values.take(place) for place in places], along_slew, along_load)
-        for values in (grid.delays, grid.transitions)
-    )
+    transition = blend([grid.transitions.take(place) for place in places], along_slew, along_load)
+    if far_loads is not None:
+        driven = edges_out[grid.targets]
+        far_pf, far_ns = far_loads[:, driven // 2]
+        felt = loads[driven] - hidden_load(far_pf, far_ns, transition)
+        l0, l1, along_load = segment(grid.loads, felt)
+        places = [(row + s) * len(grid.loads) + n for s in (s0, s1) for n in (l0, l1)]
+    delay = blend([grid.delays.take(place) for place in places], along_slew, along_load)
     if cells.wire_ns is not None and not is_chained:
         delay = delay + cells.wire_ns[grid.sources // 2]
     delay = delay + arrival[..., edges_in][..., grid.sources, :]
@@ -111,7 +125,7 @@ def _propagate(
             edges, value = edges_out[target], worst.reduce(found[..., rows, :], axis=-2)
             known[..., edges] = worst(known[..., edges], value) if is_chained else value
     if cells.cell.chained and not is_chained:
-        _propagate(cells, loads, arrival, slew, worst, is_chained=True)
+        _propagate(cells, loads, arrival, slew, worst, far_loads=far_loads, is_chained=True)
 
 
 def _checks(
@@ -199,9 +213,9 @@ def _slacks_with_wires(
     for name, nets in netlist.inputs.items():
         arrivals.reshape(-1, 2)[nets] = -latency_ns if name == CLOCK else outside
     for cells in netlist.clock_tree + netlist.of_kind("flop"):
-        _propagate(cells, loads, arrivals, slews, worst)
+        _propagate(cells, loads, arrivals, slews, worst, far_loads=netlist.far_loads)
     for cells, is_open in with_open_arcs(netlist):
-        _propagate(cells, loads, arrivals, slews, worst, is_open)
+        _propagate(cells, loads, arrivals, slews, worst, is_open, netlist.far_loads)
     slacks, due = np.full(2 * netlist.nets, np.inf), 0.0 if is_hold else clock_ns
     for nets in netlist.outputs.values():
         slacks.reshape(-1, 2)[nets] = sign * (due - outside - arrivals.reshape(-1, 2)[nets])

@@ -101,15 +101,18 @@ class LaidOut:
         return self.instances[instance], pin
 
     def _wire_loads(self, spef: Iterable[str]) -> Floats:
+        """The capacitance, `far_pf` and `far_ns` x nets."""
+
         def pin_load(name: str) -> float:
             own, pin = self._pin(name)
             return own.cell.inputs.get(pin, 0.0)
 
-        loads = np.zeros(len(self._nets))
+        loads = np.zeros((3, len(self._nets)))
         for wire in read_spef(spef, pin_load):
             for name, delay in wire.delays.items():
                 own, pin = self._pin(name)
-                loads[own.nets[number := own.cell.pins.index(pin)]] = wire.capacitance
+                net = own.nets[number := own.cell.pins.index(pin)]
+                loads[:, net] = wire.capacitance, wire.far_pf, wire.far_ns
                 if pin in own.cell.inputs:
                     own.wire_ns[number] = delay
         return loads
@@ -134,7 +137,8 @@ class LaidOut:
             for way in ("input", "output")
         )
         placements = [Placement(self.design.name, group, 1) for group in LAID_OUT_GROUPS]
-        return Netlist(list(self._cells(nets)), inputs, outputs, len(nets), placements, loads)
+        cells = list(self._cells(nets))
+        return Netlist(cells, inputs, outputs, len(nets), placements, loads[0], loads[1:])
 
 
 def places_in(def_text: str) -> tuple[tuple[float, float], dict[str, tuple[float, float]]]:

@@ -10,10 +10,13 @@ PF_AND_KOHM = {"PF": 1.0, "FF": 1e-3, "KOHM": 1.0, "OHM": 1e-3}
 
 
 class Wire(NamedTuple):
-    """`delays` has Elmore's, in ns, to each pin of a cell, which is named as INSTANCE:PIN."""
+    """`delays` has Elmore's, in ns, to each pin of a cell, which is named as INSTANCE:PIN. To its
+    driver, `far_pf` of the net's load seems to lie behind one resistor, and to lag by `far_ns`."""
 
     capacitance: float
     delays: dict[str, float]
+    far_pf: float
+    far_ns: float
 
 
 class _Net:
@@ -36,13 +39,17 @@ class _Net:
                     order.append(other)
         if not self.pins.keys() <= above.keys():
             raise CheckError(f"in the layout, the wire of {self.name} misses some of its pins")
+        below = loads.copy()
         for node in order[:0:-1]:
-            loads[above[node][0]] += loads[node]
+            below[above[node][0]] += below[node]
         delays = {self.driver: 0.0}
         for node in order[1:]:
             parent, resistance = above[node]
-            delays[node] = delays[parent] + resistance * loads[node]
-        return Wire(self.capacitance, {pin: delays[node] for node, pin in self.pins.items()})
+            delays[node] = delays[parent] + resistance * below[node]
+        # O'Brien and Savarino's pi model, which keeps the first three moments of the admittance.
+        second, third = (sum(loads[node] * delays[node] ** n for node in order) for n in (1, 2))
+        far = (second**2 / third, third / second) if third else (0.0, 0.0)
+        return Wire(self.capacitance, {pin: delays[node] for node, pin in self.pins.items()}, *far)
 
 
 def read_spef(lines: Iterable[str], pin_load: Callable[[str], float]) -> Iterator[Wire]:

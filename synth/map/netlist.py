@@ -76,7 +76,8 @@ class Cells:
 
 @dataclass(frozen=True)
 class Netlist:
-    """After layout, `wire_loads` is the capacitance of each net's wire."""
+    """After layout, `wire_loads` is the capacitance of each net's wire. `far_loads` has, for each
+    net, the part of its load that lies behind the wire's resistance; then that part's lag."""
 
     cells: list[Cells]
     inputs: dict[str, Array]
@@ -84,6 +85,7 @@ class Netlist:
     nets: int
     placements: list[Placement]
     wire_loads: Floats | None = None
+    far_loads: Floats | None = None
 
     @property
     def ports(self) -> dict[str, Array]:

@@ -60,6 +60,22 @@ def test_elmores_delay_on_a_fork_with_a_neighbour():
         list(read_spef((UNITS + FORK.replace("3 *1:1 *3:A 1000", "")).splitlines(), len))
 
 
+def test_a_load_behind_one_resistor_is_its_own_pi_model():
+    lines = "*D_NET n 30", "*CONN", "*I a:Y O", "*I b:A I", "*CAP", "1 a:Y 10", "2 b:A 20"
+    spef = *UNITS.splitlines(), *lines, "*RES", "1 a:Y b:A 500", "*END"
+    (wire,) = read_spef(spef, lambda pin: 0.004 * (pin == "b:A"))
+    assert (wire.far_pf, wire.far_ns) == pytest.approx((0.024, 0.5 * 0.024))
+
+
+@pytest.mark.parametrize(("far_ns", "felt_pf"), [(0, 0.1), (1e6, 0.02)])
+def test_a_driver_feels_a_far_load_only_if_it_keeps_up(files, far_ns, felt_pf):
+    buffer = platform_in(files).library.buffer
+    cells = [Cells(buffer, np.c_[[2, 3]], np.zeros(1, int))]
+    ports, on_output = ({"a": np.array([2])}, {"y": np.array([3])}), np.arange(4) == 3
+    netlist = Netlist(cells, *ports, 4, [], 0.1 * on_output, np.outer([0.08, far_ns], on_output))
+    assert analyse_with_wires(netlist, 10, 0)[1].setup == pytest.approx(6 - buffer.delay(felt_pf))
+
+
 @pytest.fixture
 def files(tmp_path):
     write_platform(tmp_path)
