@@ -1,6 +1,7 @@
 """Each link study's plot, drawn from its result."""
 
 import itertools
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -18,6 +19,8 @@ from varpoint.studies.link.thresholds import ThresholdsResult
 from varpoint.studies.plots import COLOURS, MARKERS, new_figure, plain
 
 USUAL_TOP_DB = 1.0
+# Arrows at one level stand below each other, this share of the plot's height apart.
+ARROW_SHARE = 0.035
 
 
 def _positive(values: Sequence[float]) -> list[float]:
@@ -90,6 +93,7 @@ def levels_plot(losses: Mapping[str, Sequence[ConditionLoss]], title: str) -> Fi
     lines = itertools.product(
         zip(losses, itertools.cycle(COLOURS)), zip(kinds, itertools.cycle(MARKERS))
     )
+    arrows = Counter[float]()
     for (name, colour), (kind, marker) in lines:
         own = sorted(
             (r for r in losses[name] if r["condition"] == kind), key=lambda r: r["level_db"]
@@ -100,8 +104,10 @@ def levels_plot(losses: Mapping[str, Sequence[ConditionLoss]], title: str) -> Fi
         axes.plot(
             levels, np.minimum(values, 9 * top), f"{marker}-", color=colour, label=label, ms=4
         )
-        past = levels[values > top]
-        axes.plot(past, np.full(len(past), 0.98 * top), ls="", marker=r"$\uparrow$", color=colour)
+        for level in levels[values > top]:
+            height = (0.98 - ARROW_SHARE * arrows[level]) * top
+            axes.plot(level, height, marker=r"$\uparrow$", color=colour)
+            arrows[level] += 1
     axes.set(
         xlabel="Level of y against its nominal one (dB)",
         ylabel="Loss (dB)",

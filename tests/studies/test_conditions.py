@@ -20,6 +20,7 @@ from varpoint.studies.link.conditions import (
 )
 from varpoint.studies.link.counting import Contender, count_errors
 from varpoint.studies.link.focus import focused
+from varpoint.studies.link.link_plots import levels_plot
 from varpoint.studies.link.sweep import losses_under, worst_of
 from varpoint.studies.workers import LOCAL
 
@@ -66,6 +67,16 @@ def test_a_loss_that_cannot_be_measured_is_the_worst():
     worst = worst_of(found[""])
     assert (worst["level_db"], worst["loss_db"]) == (-40, None)
     assert "never reaches BER 0.01" in worst["note"]
+
+
+def test_no_arrow_hides_another_where_two_designs_fail():
+    def records(*losses):
+        return [{"condition": "", "level_db": n, "loss_db": x} for n, x in enumerate(losses)]
+
+    (axes,) = levels_plot({"a": records(0.1, None), "b": records(0.1, 5)}, "").axes
+    (first,), (second,) = (line.get_xydata() for line in axes.lines if len(line.get_xdata()) == 1)
+    assert first[0] == second[0] == 1
+    assert axes.get_ylim()[1] > first[1] > second[1] + 0.03
 
 
 def test_a_focused_run_counts_the_same_rate():
