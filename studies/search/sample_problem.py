@@ -157,7 +157,7 @@ class JointProblem(DecibelProblem):
 
     def __post_init__(self) -> None:
         first = self.members[0]
-        for name in ("budget", "metric", "scaled", "may_shape", "is_tiled", "blocks"):
+        for name in ("budget", "metric", "scaled", "may_shape", "is_tiled", "blocks", "spans"):
             setattr(self, name, getattr(first, name))
         if other := next((m for m in self.members if m.design_keys != first.design_keys), None):
             sizes = [shape_text(each.samples.w.shape[1:]) for each in (first, other)]

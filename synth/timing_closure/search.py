@@ -1,9 +1,9 @@
 """Finds the cuts with the least area that meets a clock, and confirms them by synthesis."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Generic, NamedTuple, TypeAlias, TypeVar, cast
+from typing import Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from varpoint.synth.analysis.cost_model import Prices
 from varpoint.synth.analysis.selection import Selector, Trial
 from varpoint.synth.liberty.cells import Library
 from varpoint.synth.map.recipes import STYLES, Adders, recipes
-from varpoint.synth.timing_closure.step_costs import StepCosts, with_free_enables
+from varpoint.synth.timing_closure.step_costs import Span, StepCosts, TooSlow, with_free_enables
 from varpoint.toolchain.cache import cached_json
 from varpoint.toolchain.parallel import in_parallel
 from varpoint.toolchain.progress import say
@@ -36,10 +36,6 @@ MARGIN = 0.02
 USUAL_OVERRUN = 0.04
 
 Core = TypeVar("Core", bound=MatrixDesign)
-# The first and the last step of a stage.
-Span: TypeAlias = tuple[str, str]
-# The stages that a layout found too slow, each with the time that its steps must now spare.
-TooSlow: TypeAlias = Mapping[Span, float]
 
 
 @dataclass(frozen=True)

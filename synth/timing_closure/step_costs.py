@@ -20,6 +20,10 @@ WHOLE_PREFIX_ADDER = 1.25
 
 # (delay, area) pairs, none of which beats another in both.
 Front: TypeAlias = list[tuple[float, float]]
+# The first and the last step of a stage.
+Span: TypeAlias = tuple[str, str]
+# The stages that a layout found too slow, each with the time that its steps must now spare.
+TooSlow: TypeAlias = Mapping[Span, float]
 
 
 class Estimate(NamedTuple):
@@ -64,7 +68,7 @@ class StepCosts:
         probe: MatrixDesign,
         library: Library,
         trials: Mapping[Adders, Trial],
-        spare_ns: Mapping[tuple[str, str], float],
+        spare_ns: TooSlow,
     ) -> None:
         self.probe, self.steps = probe, probe.pipeline.cuttable
         stages = {style: trial.stages for style, trial in trials.items()}
@@ -117,7 +121,7 @@ class StepCosts:
             return max(float(logic[first]) for logic in self.logic.values())
         return front[-1][1] if front else None
 
-    def cheapest(self, clock_ns: float, too_slow: Collection[tuple[str, str]] = ()) -> Estimate:
+    def cheapest(self, clock_ns: float, too_slow: Collection[Span] = ()) -> Estimate:
         """By dynamic programming. No stage spans one of `too_slow`, given by its ends."""
         names = [step.name for step in self.steps]
         barred = [

@@ -11,7 +11,8 @@ from varpoint.synth.layout.platform import Platform
 from varpoint.synth.layout.run import Run, Settings
 from varpoint.synth.layout.wire_model import crossing_ns, with_wires
 from varpoint.synth.liberty.cells import Library
-from varpoint.synth.timing_closure.search import Core, Pipelined, Span, TooSlow, late_stages
+from varpoint.synth.timing_closure.search import Core, Pipelined, late_stages
+from varpoint.synth.timing_closure.step_costs import Span, TooSlow
 from varpoint.toolchain.progress import say
 
 # Finds the cuts for a library and a period, with none of some stages.
