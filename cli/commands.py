@@ -363,6 +363,10 @@ COMMANDS: dict[Command, list[Flag]] = {
         *output("report"),
     ],
     Command("housekeeping:presets", "list the built-in designs", "--json"): [],
+    Command("housekeeping:examples", "write the manual's examples", "-o examples"): [
+        flag("-o --output DIR", "output folder", Path, required=True),
+        FORCE,
+    ],
     Command("housekeeping:doctor", "show which tools are installed", ""): [],
     Command("housekeeping:cache", "show or clear the cache", "--clear"): [
         flag("--clear", "delete every entry")

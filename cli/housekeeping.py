@@ -1,17 +1,33 @@
-"""presets, doctor and cache."""
+"""presets, examples, doctor and cache."""
 
 from argparse import Namespace
+from pathlib import Path
 
 from varpoint.cli.answer import Answer, table
 from varpoint.generator.design_file import load_design, preset_names
 from varpoint.models.errors import ToolError
 from varpoint.toolchain.cache import cache_root, cache_usage, clear_cache
 from varpoint.toolchain.doctor import examine
+from varpoint.toolchain.output import write_folder
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
 def presets(_: Namespace) -> Answer:
     summaries = {name: load_design(name).summary for name in preset_names()}
     return Answer({"presets": summaries}, table(("preset", "what it is"), summaries.items()))
+
+
+def examples(options: Namespace) -> Answer:
+    found = (*EXAMPLES.glob("*"), *EXAMPLES.glob("[a-z]*/*"))
+    names = sorted(path.relative_to(EXAMPLES) for path in found if path.is_file())
+    # A checkout has them there already.
+    if options.output.resolve() != EXAMPLES.resolve():
+        for folder in sorted({name.parent for name in names}):
+            files = {name.name: EXAMPLES / name for name in names if name.parent == folder}
+            write_folder(options.output / folder, files, "examples", options.force)
+    line = f"The manual's examples are in {options.output}."
+    return Answer({"folder": options.output, "files": names}, [line])
 
 
 def doctor(options: Namespace) -> Answer:

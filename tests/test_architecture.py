@@ -81,7 +81,7 @@ def test_the_bench_asks_no_design_for_its_class():
 def test_the_wheel_lists_every_folder():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     folders = {".".join(path.parent.relative_to(ROOT).parts) for path in SOURCES.values()}
-    assert {f"varpoint.{name}" for name in (*folders, "rtl_templates")} == set(listed)
+    assert {f"varpoint.{name}" for name in (*folders, "rtl_templates", "examples")} == set(listed)
 
 
 def loaded_by(statement):

@@ -21,6 +21,18 @@ def run_example(name, *words):
     return subprocess.check_output([sys.executable, EXAMPLES / name, *words], text=True)
 
 
+def test_the_command_copies_them_and_keeps_an_edit(cli):
+    cli("examples", "-o", "mine")
+    for name in ("engine.toml", "fir/Makefile", "receiver/receiver.py"):
+        assert (cli.folder / "mine" / name).read_bytes() == (EXAMPLES / name).read_bytes()
+    (edited := cli.folder / "mine" / "fir" / "fir_vp.sv").write_text("// mine")
+    assert "fir_vp.sv has been edited" in cli.refusal("examples", "-o", "mine")
+    assert edited.read_text() == "// mine"
+    before = sorted(EXAMPLES.iterdir())
+    cli("examples", "-o", EXAMPLES)
+    assert sorted(EXAMPLES.iterdir()) == before
+
+
 @pytest.mark.needs("iverilog")
 @pytest.mark.parametrize(
     "name", sorted({path.name for path in EXAMPLES.glob("*.toml")} - {"conditions.toml"})
