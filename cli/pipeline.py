@@ -25,7 +25,8 @@ from varpoint.synth.liberty.cells import Library
 from varpoint.synth.liberty.library_files import load_library
 from varpoint.synth.map.limits import check_mappable
 from varpoint.synth.timing_closure.least_power import saving_note, weighed, with_least_power
-from varpoint.synth.timing_closure.search import Pipelined, TooSlow, pipeline_for
+from varpoint.synth.timing_closure.search import Pipelined, pipeline_for
+from varpoint.synth.timing_closure.step_costs import TooSlow
 from varpoint.synth.timing_closure.with_layout import confirm_cuts
 
 
