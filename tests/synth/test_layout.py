@@ -118,6 +118,25 @@ def test_the_script_buffers_the_overloads_that_openroad_leaves(cli, openroad):
     assert " big edge" in (cli.folder / "out" / "fxp2vp.v").read_text()
 
 
+NO_ROOM = "{ echo '[ERROR GPL-0302] Use a higher -density'; exit 1; }"
+
+
+def test_a_die_with_no_room_is_tried_twice_more_and_then_refused(cli, openroad):
+    env = tampered(cli, openroad, before=f"[ ! -e placement.tcl ] || {NO_ROOM}")
+    done = cli("layout", "fxp2vp", *write_platform(cli.folder), "-o", "out", env=env, status=1)
+    assert re.findall(r"no room; trying (\d+)%", done.stderr) == ["42", "29"]
+    assert "too crowded at 29%; give a lower --utilization" in done.stderr
+    assert not (cli.folder / "out").exists()
+
+
+@pytest.mark.long
+def test_a_core_that_finds_no_room_is_laid_out_on_a_larger_die(cli, openroad):
+    flags = write_platform(cli.folder)
+    env = tampered(cli, openroad, before=f"! grep -qs 'utilization 60' placement.tcl || {NO_ROOM}")
+    first, second = (laid_out(cli, TINY, 25, *flags, env=own)["die_area"] for own in ({}, env))
+    assert second / first == pytest.approx(60 / 42, rel=0.1)
+
+
 @pytest.mark.long
 def test_a_die_with_few_tracks_is_made_larger(cli):
     flags, path = write_platform(cli.folder), saved(TINY, cli.folder)
