@@ -79,8 +79,8 @@ def _before_layout(options: Namespace, design: MatrixDesign, library: Library) -
         power_mw, note = _on_power(options, smallest, found.design, library)
         lines = [
             f"{design.name} meets {clock_ns:g} ns on {library.name}, with a latency of "
-            f"{result['latency']} clocks and an area of {result['area']:.6g} {library.area_unit}; "
-            f"{NO_WIRES}. With --lef, layout confirms the clock.",
+            f"{result['latency']} clocks and an area of {amount(result['area'])} "
+            f"{library.area_unit}; {NO_WIRES}. With --lef, layout confirms the clock.",
             f"Its fastest clock is {reached}, set by the path {result['limiting_path']}.",
             *filter(None, [note]),
         ]
@@ -110,7 +110,7 @@ def _after_layout(options: Namespace, design: MatrixDesign, platform: Platform) 
         lines = [
             f"{design.name} meets {options.clock_ns:g} ns on {library.name} after global routing, "
             f"with a latency of {found.design.latency} clocks.",
-            f"That was confirmed on {what}. Its cells take {layout['area']:.6g} "
+            f"That was confirmed on {what}. Its cells take {amount(layout['area'])} "
             f"{library.area_unit}, {'with' if layout['clock_gating'] else 'without'} clock gates.",
             f"Slack: setup {layout['setup_slack_ns']:+.3f} ns, hold "
             f"{layout['hold_slack_ns']:+.3f} ns.",
