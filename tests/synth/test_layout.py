@@ -118,6 +118,16 @@ def test_the_script_buffers_the_overloads_that_openroad_leaves(cli, openroad):
     assert " big edge" in (cli.folder / "out" / "fxp2vp.v").read_text()
 
 
+@pytest.mark.long
+def test_a_late_signal_on_a_long_wire_is_repeated_by_the_strongest_buffer(cli, data, openroad):
+    """Here every driver on a late path counts as slow, and a wire of 8 um as long."""
+    edits = "/if .$load <= /d; s/microns_to_dbu [0-9]*/microns_to_dbu 8/; s/round > 8/round > 0/"
+    env = tampered(cli, openroad, before=f"sed -i '{edits}' *.tcl")
+    cli("layout", "fxp2vp", *real(data), "--clock-ns", 0.3, "-o", "out", env=env, status=1)
+    added = re.findall(r"__(\w+) edge\d", (cli.folder / "out" / "fxp2vp.v").read_text())
+    assert set(added) == {"buf_4", "buf_16"}
+
+
 NO_ROOM = "{ echo '[ERROR GPL-0302] Use a higher -density'; exit 1; }"
 
 
