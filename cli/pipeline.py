@@ -98,8 +98,8 @@ def _after_layout(options: Namespace, design: MatrixDesign, platform: Platform) 
     settings = Settings(options.clock_ns, options.utilization)
     found, part, run = confirm_cuts(design, partial(_cuts, options, design), platform, settings)
     layout, library = measure(run), platform.library
-    what = "the whole core"
-    if part != found.design:
+    what, is_whole = "the whole core", part == found.design
+    if not is_whole:
         what = (
             f"a part, one of its {design.users} dot-product units, at {run.job.clock_ns:g} ns to "
             "allow for the whole core's longer wires"
@@ -108,14 +108,17 @@ def _after_layout(options: Namespace, design: MatrixDesign, platform: Platform) 
         lines = [f"In the best layout, of {what}, {'; '.join(faults)}."]
     else:
         lines = [
-            f"{design.name} meets {options.clock_ns:g} ns on {library.name} after global routing, "
-            f"with a latency of {found.design.latency} clocks.",
+            f"{design.name} {'meets' if is_whole else 'is expected to meet'} {options.clock_ns:g} "
+            f"ns on {library.name} after global routing, with a latency of "
+            f"{found.design.latency} clocks.",
             f"That was confirmed on {what}. Its cells take {amount(layout['area'])} "
             f"{library.area_unit}, {'with' if layout['clock_gating'] else 'without'} clock gates.",
             f"Slack: setup {layout['setup_slack_ns']:+.3f} ns, hold "
             f"{layout['hold_slack_ns']:+.3f} ns.",
         ]
-    size = {"antennas": part.antennas, "users": part.users, "is_whole": part == found.design}
+        if not is_whole:
+            lines.append("The whole core may yet miss the clock; only layout can show that.")
+    size = {"antennas": part.antennas, "users": part.users, "is_whole": is_whole}
     data = {**found.synthesis, "meets_clock": not faults, "power_mw": None, "note": None}
     data["layout"] = {**size, **layout}
     return _Outcome(found.design, not faults, lines, data, "generate and layout")

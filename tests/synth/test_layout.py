@@ -8,6 +8,8 @@ import pytest
 from made_up_platform import write_platform
 from support import SMALL_BANK, SMALL_CMAC, SMALL_FOLDED, SMALL_VP, edit, saved
 
+from varpoint.cli.parser import parse
+from varpoint.cli.pipeline import pipeline
 from varpoint.generator import load_design, make_design
 from varpoint.synth.layout import closing
 from varpoint.synth.layout.platform import load_platform
@@ -178,6 +180,17 @@ def test_the_cuts_that_pipeline_confirms_are_met_by_layout(cli, data):
     assert (found["meets_clock"], found["layout"]["is_whole"]) == (True, True)
     cut = laid_out(cli, load_design(cli.folder / "cut.toml"), 2.5, *real(data))
     assert cut["setup_slack_ns"] == found["layout"]["setup_slack_ns"] >= 0
+
+
+@pytest.mark.long
+def test_a_part_that_meets_the_clock_is_not_called_the_whole_core(tmp_path, monkeypatch):
+    monkeypatch.setattr(closing, "MOST_CELLS_WHOLE", 0)
+    path, flags = tmp_path / saved(TINY.resized(2, 2), tmp_path), write_platform(tmp_path)
+    words = "pipeline", path, *flags, "--clock-ns", 4, "-o", tmp_path / "cut.toml"
+    told = "\n".join(pipeline(parse([str(word) for word in words])).lines)
+    assert told.startswith("tiny is expected to meet 4 ns")
+    assert "one of its 2 dot-product units" in told
+    assert "only layout can show" in told
 
 
 @pytest.mark.long
