@@ -17,6 +17,7 @@ def test_it(case): ...
 
 def collected(folder, *words, sample=""):
     env = os.environ | {"VARPOINT_SAMPLE": sample, "PYTHONPATH": str(ROOT / "tests")}
+    env.pop("PYTEST_ADDOPTS", None)  # A -v in it would change the list that is read below.
     command = [sys.executable, "-m", "pytest", "--collect-only", "-q", *words]
     printed = subprocess.run(command, cwd=folder, env=env, text=True, capture_output=True).stdout
     return [line for line in printed.splitlines() if "::" in line], printed
