@@ -67,6 +67,11 @@ def test_its_properties_hold(design):
     assert failed_claims(design) == []
 
 
+@pytest.mark.parametrize("matrices", [1, 2])
+def test_they_hold_whether_or_not_an_index_can_name_no_matrix(matrices):
+    assert failed_claims(SMALL_TILED.changed(matrices=matrices)) == []
+
+
 def test_coverage_has_bins_for_the_sums():
     reached = [each.corner.name for each, case in output_corners(SMALL_TILED).items() if case]
     assert "a positive total with bit 15 on top" in reached
