@@ -29,7 +29,7 @@ from varpoint.toolchain.progress import reached
 MOST_OVERESTIMATE = 1.25
 MOST_FLAT_PRODUCTS = 64
 BY_BLOCK_NOTE = (
-    "These large cores were mapped block by block; synth flattens them, and needs fewer LUTs."
+    "These large cores were mapped block by block; synth flattens them, so its count may differ."
 )
 
 
